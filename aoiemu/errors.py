@@ -1,0 +1,78 @@
+"""What aoiemu raises, and helpers that make the messages useful."""
+
+import difflib
+import reprlib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class InputError(ValueError):
+    """A scenario, file or argument that cannot be used. The message names the cause."""
+
+
+class PolicyError(InputError):
+    """A policy raised, picked illegally or gave a priority that is not a number."""
+
+
+class LogError(InputError):
+    """A line of an event log that cannot be read."""
+
+    def __init__(self, path: object, line: int, cause: str) -> None:
+        super().__init__(path, line, cause)
+        self.path, self.line, self.cause = path, line, cause
+
+    def __str__(self) -> str:
+        return f"{self.path}, line {self.line}: {self.cause}"
+
+
+class AoiemuWarning(UserWarning):
+    """The work goes on, but its result may not be the one that was wanted."""
+
+
+def brief(value: object) -> str:
+    """A repr that stays short whatever the user passed."""
+    shortener = reprlib.Repr()
+    shortener.maxstring = shortener.maxother = 80
+    try:
+        return shortener.repr(value)
+    except ValueError:  # Python refuses to print integers of thousands of digits
+        return "a huge number"
+
+
+def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among `known`, with the near miss if there is one."""
+    choices = list(known)
+    by_lower_case = {choice.lower(): choice for choice in choices[:2000]}
+    near = difflib.get_close_matches(str(name)[:100].lower(), by_lower_case, n=1)
+    hint = f"; did you mean {brief(by_lower_case[near[0]])}?" if near else "."
+    listed = ", ".join(choices[:20]) + (", ..." if len(choices) > 20 else "")
+    return InputError(f"unknown {what} {brief(name)}{hint} Known: {listed}")
+
+
+def missing_extra(purpose: str, extra: str) -> InputError:
+    return InputError(
+        f"{purpose} needs the optional extra {extra!r}. "
+        f'In your clone of aoiemu, run: python -m pip install ".[{extra}]"'
+    )
+
+
+def describe_exception(error: BaseException) -> str:
+    return f"{type(error).__name__}: {error}"
+
+
+@contextmanager
+def within(place: object) -> Iterator[None]:
+    """Prefix the place, such as a file or a client, to any InputError raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from error.__cause__
+
+
+@contextmanager
+def file_errors(action: str, path: object) -> Iterator[None]:
+    """Turn the system's refusal to `action` (read, write) a file into an InputError."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"cannot {action} {path}: {error.strerror or error}") from None

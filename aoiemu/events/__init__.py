@@ -1,0 +1,1 @@
+"""The event schema, and the log's writer and reader."""

@@ -1,0 +1,54 @@
+"""Compression of logs: chosen by suffix when writing, and by content when reading."""
+
+import bz2
+import gzip
+import io
+import lzma
+import sys
+import zlib
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from aoiemu.errors import InputError
+
+if sys.version_info >= (3, 14):
+    from compression import zstd
+else:
+    from backports import zstd
+
+
+class Codec(NamedTuple):
+    magic: bytes
+    compress: Callable[[bytes], bytes]
+    open: Callable[[Path], Any]
+
+
+_CODECS = {
+    ".gz": Codec(b"\x1f\x8b", partial(gzip.compress, compresslevel=3, mtime=0), gzip.open),
+    ".zst": Codec(b"\x28\xb5\x2f\xfd", zstd.compress, zstd.open),
+    ".bz2": Codec(b"BZh", bz2.compress, bz2.open),
+    ".xz": Codec(b"\xfd7zXZ", partial(lzma.compress, preset=1), lzma.open),
+}
+_UNSUPPORTED = {".zip", ".7z", ".lz4", ".br", ".tar", ".tgz", ".zstd", ".gzip", ".lzma"}
+
+CORRUPTION = (OSError, zlib.error, lzma.LZMAError, zstd.ZstdError)
+
+
+def compressor(path: Path) -> Callable[[bytes], bytes]:
+    """Turns each piece into a whole stream, so that a killed run leaves readable pieces."""
+    suffix = path.suffix.lower()
+    if suffix in _UNSUPPORTED:
+        raise InputError(f"{path}: cannot compress as {suffix}; use {', '.join(_CODECS)}")
+    return _CODECS[suffix].compress if suffix in _CODECS else bytes
+
+
+def open_decompressed(path: Path) -> io.BufferedIOBase:
+    with path.open("rb") as file:
+        start = file.read(8)
+    for codec in _CODECS.values():
+        if start.startswith(codec.magic):
+            stream: io.BufferedIOBase = codec.open(path)
+            return stream
+    return path.open("rb")

@@ -1,0 +1,187 @@
+"""Reads an event log as a stream. Nothing in a log is ever executed."""
+
+import codecs
+from collections.abc import Iterator
+from pathlib import Path
+
+import msgspec
+
+from aoiemu.errors import InputError, LogError, brief, file_errors
+from aoiemu.events.compression import CORRUPTION, open_decompressed
+from aoiemu.events.schema import (
+    FORMAT_VERSION,
+    Arrival,
+    Discard,
+    End,
+    Event,
+    FrameEnd,
+    Header,
+    Idle,
+    PacketEvent,
+    Reorder,
+)
+from aoiemu.model import checks, description
+from aoiemu.model.limits import MAX_CLIENTS, MAX_LOG_LINE_BYTES, MAX_SEED, MIB
+from aoiemu.model.scenario import Scenario
+
+_READ_BYTES = 2**16
+_MAX_FRAME_EVENTS = 20 * MAX_CLIENTS
+_UNREADABLE = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)
+_decode = msgspec.json.Decoder(Event | End).decode
+
+
+class LogReader:
+    """An open log. The header is read at once, and events on each pass over them."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.complete = False
+        """Whether the latest finished pass met the closing record."""
+        first = next(self._lines(), None)
+        if first is None:
+            raise LogError(path, 1, "there is no whole header, so this is not an aoiemu log")
+        self.header, self.scenario = self._read_header(first[0])
+
+    def _read_header(self, line: bytes) -> tuple[Header, Scenario]:
+        try:
+            table = msgspec.json.decode(line.removeprefix(codecs.BOM_UTF8))
+            if not isinstance(table, dict) or table.get("event") != "header":
+                raise InputError("it is not the header of an aoiemu log")
+            if table.get("format") != FORMAT_VERSION:
+                raise InputError(
+                    f"the log has format {brief(table.get('format'))}, and this aoiemu reads "
+                    f"format {FORMAT_VERSION}. Upgrade aoiemu"
+                )
+            header = msgspec.convert(table, Header)
+            checks.integer("replication", header.replication, 0, MAX_SEED)
+            return header, description.build(header.scenario, from_log=True)
+        except _UNREADABLE as error:
+            raise LogError(self.path, 1, f"not an aoiemu log's header: {error}") from None
+        except InputError as error:
+            raise LogError(self.path, 1, str(error)) from None
+
+    def _lines(self) -> Iterator[list[bytes]]:
+        """Whole lines, in batches. A last line that a crash cut short is left out."""
+        with file_errors("read", self.path):
+            if self.path.exists() and not (self.path.is_file() or self.path.is_dir()):
+                raise InputError(f"cannot read {self.path}: a log must be a regular file")
+            file = open_decompressed(self.path)
+        with file:
+            count, unfinished, last = 0, bytearray(), b""
+            while True:
+                try:
+                    chunk = file.read1(_READ_BYTES)
+                except EOFError:  # compressed data that was cut short
+                    break
+                except CORRUPTION as error:
+                    raise LogError(self.path, count + 1, f"the file is damaged: {error}") from None
+                if not chunk:
+                    break
+                *lines, tail = chunk.split(b"\n")
+                unfinished += lines[0] if lines else tail
+                if len(unfinished) > MAX_LOG_LINE_BYTES:
+                    cause = f"the line is longer than the limit of {MAX_LOG_LINE_BYTES // MIB} MiB"
+                    raise LogError(self.path, count + 1, cause)
+                if lines:
+                    lines[0], unfinished = bytes(unfinished), bytearray(tail)
+                    count, last = count + len(lines), lines[-1]
+                    yield lines
+            # A line that only lacks its newline is whole, and no crash writes past the end.
+            ends_like_a_record = unfinished.rstrip().endswith(b"}") and _is_json(unfinished)
+            if ends_like_a_record or (unfinished and last.startswith(b'{"event":"end"')):
+                yield [bytes(unfinished)]
+
+    def records(self) -> Iterator[tuple[int, list[Event | End]]]:
+        """Every record after the header, unchecked: batches, each with its first line's number."""
+        number = 1
+        for batch in self._lines():
+            lines, number = (batch[1:], 2) if number == 1 else (batch, number)
+            try:
+                records = list(map(_decode, lines))
+            except _UNREADABLE:
+                yield from self._records_one_by_one(lines, number)
+            else:
+                yield number, records
+            number += len(lines)
+
+    def _records_one_by_one(
+        self, lines: list[bytes], first: int
+    ) -> Iterator[tuple[int, list[Event | End]]]:
+        for number, line in enumerate(lines, first):
+            if line.strip():
+                try:
+                    record = _decode(line)
+                except _UNREADABLE as error:
+                    raise LogError(self.path, number, f"corrupt record: {error}") from None
+                yield number, [record]
+
+    def batches(self) -> Iterator[list[Event]]:
+        """The events of whole frames, checked to make sense for the header's network."""
+        names, slots = set(self.scenario.names), self.scenario.slots_per_frame
+        frame, count, closed = 1, 0, False
+        pending: list[Event] = []
+        for first, records in self.records():
+            whole = 0
+            for number, record in enumerate(records, first):
+                if isinstance(record, PacketEvent):
+                    sound = (
+                        record.client in names
+                        and 0 < record.slot <= slots
+                        and 0 < record.packet <= frame
+                    )
+                elif type(record) is End:
+                    self._check_end(record, number, closed, frame - 1, count + len(pending))
+                    closed = True
+                    continue
+                else:
+                    sound = _is_sound(record, names, slots)
+                if not sound or record.frame != frame or frame > self.scenario.frames:
+                    raise LogError(self.path, number, _misfit(record, frame, self.scenario))
+                pending.append(record)  # type: ignore[arg-type]
+                if type(record) is FrameEnd:
+                    frame, whole = frame + 1, len(pending)
+            if whole:
+                count += whole
+                yield pending[:whole]
+                del pending[:whole]
+            elif len(pending) > _MAX_FRAME_EVENTS:
+                raise LogError(self.path, first, f"frame {frame} never ends")
+        self.complete = closed
+
+    def _check_end(self, end: End, number: int, closed: bool, frames: int, events: int) -> None:
+        if closed:
+            raise LogError(self.path, number, "a second closing record")
+        if (end.frame, end.events, self.scenario.frames) != (frames, events, frames):
+            raise LogError(
+                self.path,
+                number,
+                f"the log should hold {end.events:,} events in {self.scenario.frames:,} frames, "
+                f"but holds {events:,} in {frames:,}. `aoiemu verify` finds the first fault",
+            )
+
+
+def _is_json(line: bytearray) -> bool:
+    try:
+        msgspec.json.decode(line, type=msgspec.Raw)
+    except _UNREADABLE:
+        return False
+    return True
+
+
+def _is_sound(event: object, names: set[str], slots: int) -> bool:
+    if type(event) is Arrival:
+        return event.packet == event.frame and (event.client is None or event.client in names)
+    if type(event) is Discard:
+        named = names.issuperset(event.all_but) if event.client is None else event.client in names
+        return named and 0 < event.packet <= event.frame
+    if type(event) is Reorder:
+        return event.client in names
+    return type(event) is not Idle or 0 < event.slot <= slots
+
+
+def _misfit(record: Event | End, frame: int, scenario: Scenario) -> str:
+    if frame > scenario.frames:
+        return f"a record after the last frame, {scenario.frames}"
+    if record.frame != frame:
+        return f"a record of frame {brief(record.frame)}, where frame {frame} is under way"
+    return f"its client, slot or packet does not exist in this run: {brief(record)}"

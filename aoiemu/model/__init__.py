@@ -1,0 +1,1 @@
+"""Frozen descriptions of a network, and its random streams."""

@@ -1,0 +1,139 @@
+"""Channels. Each has an outcome for every slot, used or not, so no policy changes its luck."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from typing import Protocol, runtime_checkable
+
+import numpy as np
+
+from aoiemu.errors import InputError, brief
+from aoiemu.model import checks
+from aoiemu.model.streams import BLOCK
+from aoiemu.model.two_state import TwoStateChain, independent_blocks
+
+
+@runtime_checkable
+class Channel(Protocol):
+    """What a channel of your own must offer."""
+
+    @property
+    def p(self) -> float:
+        """The long-run share of slots that deliver. Policies are told this."""
+
+    def outcomes(self, rng: np.random.Generator) -> Iterable[bool]:
+        """For slots 1, 2, ...: would a transmission get through?"""
+
+
+@dataclass(frozen=True)
+class BernoulliChannel:
+    """Delivers with probability `p`, independently in every slot."""
+
+    p: float
+
+    def __post_init__(self) -> None:
+        checks.settle(self, p=checks.probability("p", self.p))
+
+    def blocks(self, rng: np.random.Generator) -> Iterator[bytes]:
+        return independent_blocks(rng, self.p)
+
+
+@dataclass(frozen=True)
+class GilbertElliottChannel:
+    """Good or bad, with one transition a slot, starting from the stationary law."""
+
+    good_to_bad: float
+    bad_to_good: float
+    p_good: float = 1.0
+    p_bad: float = 0.0
+
+    def __post_init__(self) -> None:
+        check_chain(self, "delivers")
+
+    @property
+    def chain(self) -> TwoStateChain:
+        return TwoStateChain(self.good_to_bad, self.bad_to_good, self.p_good, self.p_bad)
+
+    @property
+    def p(self) -> float:
+        return self.chain.hit_rate
+
+    def blocks(self, rng: np.random.Generator) -> Iterator[bytes]:
+        return self.chain.blocks(rng)
+
+
+def check_chain(part: object, verb: str) -> None:
+    """Check the four probabilities of a two-state channel or arrival process."""
+    checked = {
+        field: checks.probability(field, value, allow_zero=True)
+        for field, value in vars(part).items()
+    }
+    checks.settle(part, **checked)
+    chain = TwoStateChain(*checked.values())
+    if chain.good_to_bad + chain.bad_to_good == 0:
+        raise InputError("{} and {} cannot both be 0".format(*checked))
+    if chain.hit_rate == 0:
+        raise InputError(f"with these probabilities it never {verb}")
+
+
+@dataclass(frozen=True)
+class RecordedChannel:
+    """Replays 0/1 `outcomes`, one a slot: a sequence, or text such as "1101"."""
+
+    outcomes: str | Sequence[int]
+    repeat: bool = False
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.repeat, bool):
+            raise InputError(f"repeat must be true or false, got {brief(self.repeat)}")
+        text = _as_bits(self.outcomes)
+        if not text:
+            raise InputError("outcomes is empty")
+        checks.settle(self, outcomes=text)
+
+    @property
+    def bits(self) -> bytes:
+        """One byte of 0 or 1 for each slot."""
+        return str(self.outcomes).encode().translate(bytes.maketrans(b"01", b"\0\1"))
+
+    @property
+    def p(self) -> float:
+        """The delivered share. Policies divide by it, so no delivery counts as half of one."""
+        return max(str(self.outcomes).count("1"), 0.5) / len(self.outcomes)
+
+    def blocks(self, rng: np.random.Generator) -> Iterator[bytes]:
+        bits = self.bits
+        yield bits
+        while self.repeat:
+            yield bits
+
+
+def _as_bits(outcomes: object) -> str:
+    if isinstance(outcomes, str):
+        text = "".join(outcomes.split())
+        if bad := re.search("[^01]", text):
+            raise InputError(f"outcomes must be 0 or 1, but number {bad.end()} is {bad[0]!r}")
+        return text
+    values = checks.sequence("outcomes", outcomes)
+    for position, value in enumerate(values, 1):
+        if not np.isscalar(value) or value not in (0, 1):
+            raise InputError(f"outcomes must be 0 or 1, but number {position} is {brief(value)}")
+    return "".join("1" if value else "0" for value in values)
+
+
+BuiltInChannel = BernoulliChannel | GilbertElliottChannel | RecordedChannel
+
+
+def outcome_blocks(channel: BuiltInChannel | Channel, rng: np.random.Generator) -> Iterator[bytes]:
+    """Any channel's outcomes, as blocks of one byte of two_state flags a slot."""
+    if isinstance(channel, BuiltInChannel):
+        yield from channel.blocks(rng)
+        return
+    outcomes = iter(channel.outcomes(rng))
+    while block := list(islice(outcomes, BLOCK)):
+        for outcome in block:
+            # Yielding a probability by mistake would otherwise count as a delivery.
+            if outcome not in (0, 1):
+                raise InputError(f"outcomes must be True or False, got {brief(outcome)}")
+        yield bytes(map(bool, block))

@@ -1,0 +1,106 @@
+"""A scenario as plain data, and back; and changes to a scenario by parameter name."""
+
+from collections.abc import Mapping
+from dataclasses import fields, is_dataclass, replace
+from typing import Any
+
+from aoiemu.errors import InputError, brief, unknown, within
+from aoiemu.model import checks
+from aoiemu.model.parts import KINDS, AbsentPart, describe_part, from_table
+from aoiemu.model.scenario import Client, Scenario, channel_of, check_client_count
+
+SCENARIO_KEYS = tuple(field.name for field in fields(Scenario) if field.name != "clients")
+CLIENT_KEYS = tuple(field.name for field in fields(Client))
+
+
+def describe(scenario: Scenario) -> dict[str, Any]:
+    """Every value spelt out, so that a log does not depend on any release's defaults."""
+    return {
+        **{key: getattr(scenario, key) for key in SCENARIO_KEYS},
+        "clients": [_describe_client(client) for client in scenario.clients],
+    }
+
+
+def _describe_client(client: Client) -> dict[str, Any]:
+    return {
+        "name": client.name,
+        "weight": client.weight,
+        "initial_age": client.initial_age,
+        "arrivals": describe_part("arrivals", client.arrivals),
+        "queue": describe_part("queue", client.queue),
+        "channel": describe_part("channel", channel_of(client)),
+        "feedback": dict(vars(client.feedback)),
+        **({} if client.beta is None else {"beta": client.beta}),
+    }
+
+
+def build(table: Mapping[str, Any], *, from_log: bool = False) -> Scenario:
+    """The inverse of `describe`. Only a log may mention a user's own parts."""
+    for key in table:
+        if key in CLIENT_KEYS:
+            raise InputError(f"{key} belongs to a client: put it under [[clients]] or [defaults]")
+        if key != "clients" and key not in SCENARIO_KEYS:
+            raise unknown("key", key, [*SCENARIO_KEYS, "clients", "defaults"])
+    rows = checks.sequence("clients", table.get("clients", ()))
+    check_client_count(len(rows))
+    clients = []
+    for position, row in enumerate(rows, 1):
+        with within(f"client {position}"):
+            clients.append(from_table(Client, _with_absent_parts(row) if from_log else row))
+    return Scenario(**{**table, "clients": clients})
+
+
+def _with_absent_parts(row: Any) -> Any:
+    for role in KINDS if isinstance(row, Mapping) else ():
+        part = row.get(role)
+        if isinstance(part, Mapping) and part.get("kind") == "custom":
+            given = {key: value for key, value in part.items() if key != "kind"}
+            row = {**row, role: from_table(AbsentPart, given)}
+    return row
+
+
+def vary(scenario: Scenario, changes: Mapping[str, object]) -> Scenario:
+    """A copy of the scenario with some parameters changed.
+
+    A parameter is a scenario's key ("frames"), a key of every client ("p", "arrivals.rate"),
+    or a key of one client, after its name ("camera.p", "2.feedback.delay").
+    """
+    clients = list(scenario.clients)
+    for parameter, value in changes.items():
+        if parameter in SCENARIO_KEYS:
+            continue
+        chosen, path = _locate(scenario, parameter)
+        for index in chosen:
+            with within(f"{parameter} of client {clients[index].name}"):
+                clients[index] = _vary_client(clients[index], path, value)
+    own: dict[str, Any] = {key: value for key, value in changes.items() if key in SCENARIO_KEYS}
+    return replace(scenario, clients=clients, **own) if changes else scenario
+
+
+def _locate(scenario: Scenario, parameter: str) -> tuple[range, list[str]]:
+    """The clients that a parameter applies to, and its path within each."""
+    words = parameter.split(".")
+    for cut in range(1, len(words)):
+        name = ".".join(words[:cut])
+        if name in scenario.names and words[cut] in CLIENT_KEYS:
+            index = scenario.names.index(name)
+            return range(index, index + 1), words[cut:]
+    if words[0] in CLIENT_KEYS:
+        return range(len(scenario.clients)), words
+    named = [f"{name}.{key}" for name in scenario.names[:100] for key in CLIENT_KEYS]
+    raise unknown("parameter", parameter, [*SCENARIO_KEYS, *CLIENT_KEYS, *named])
+
+
+def _vary_client(client: Client, path: list[str], value: Any) -> Client:
+    key, *rest = path
+    if rest:
+        part: Any = channel_of(client) if key == "channel" else getattr(client, key)
+        known = [field.name for field in fields(part)] if is_dataclass(part) else []
+        inner = ".".join(rest)
+        if inner not in known:
+            has = f"; it has {', '.join(known)}" if known else ""
+            raise InputError(f"{brief(part)} has no parameter {brief(inner)}{has}")
+        value = replace(part, **{inner: value})
+    if key == "channel":
+        return replace(client, p=None, channel=value)
+    return replace(client, **{key: value})

@@ -1,0 +1,17 @@
+"""Stated limits, all far above real use. docs/limits.md lists them."""
+
+MIB = 2**20
+
+MAX_CLIENTS = 100_000
+MAX_FRAMES = 10**9
+MAX_SLOTS_PER_FRAME = 100_000
+MAX_SLOTS = 10**9  # frames times slots per frame: keeps every sum within 64 bits
+MAX_INITIAL_AGE = 10**6
+MAX_SEED = 2**63 - 1
+MAX_NAME_LENGTH = 200
+MIN_MAGNITUDE, MAX_MAGNITUDE = 1e-30, 1e30  # of weights and p: no formula overflows between them
+
+MAX_SCENARIO_BYTES = 16 * MIB
+MAX_LOG_LINE_BYTES = 32 * MIB
+MAX_TABLE_BYTES = 2048 * MIB
+MAX_TABLE_COLUMNS = 1000

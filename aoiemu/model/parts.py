@@ -1,0 +1,149 @@
+"""A client's parts (arrivals, queue, channel, feedback) to and from plain data.
+
+Scenario files and log headers both use this form, in which nothing can name code to run.
+"""
+
+from collections.abc import Mapping
+from dataclasses import MISSING, dataclass, fields
+from typing import Any, NoReturn
+
+from aoiemu.errors import InputError, brief, unknown, within
+from aoiemu.model import arrivals, channels, checks, queues
+from aoiemu.model.limits import MAX_SLOTS
+
+KINDS: dict[str, dict[str, type]] = {
+    "arrivals": {
+        "every_frame": arrivals.EveryFrameArrivals,
+        "bernoulli": arrivals.BernoulliArrivals,
+        "periodic": arrivals.PeriodicArrivals,
+        "bursty": arrivals.BurstyArrivals,
+        "listed": arrivals.ListedArrivals,
+    },
+    "queue": {"latest": queues.LatestQueue, "none": queues.NoQueue, "fifo": queues.FifoQueue},
+    "channel": {
+        "bernoulli": channels.BernoulliChannel,
+        "gilbert_elliott": channels.GilbertElliottChannel,
+        "recorded": channels.RecordedChannel,
+    },
+}
+_KIND_OF = {cls: kind for kinds in KINDS.values() for kind, cls in kinds.items()}
+
+# For a user's own part: the protocol, what it asks for, and the probability that it declares.
+_OWN: dict[str, tuple[type, str, str | None]] = {
+    "arrivals": (arrivals.Arrivals, "`rate` and `arrival_frames(rng, frames)`", "rate"),
+    "queue": (queues.Queue, "`keep(packets, frame)`", None),
+    "channel": (channels.Channel, "`p` and `outcomes(rng)`", "p"),
+}
+
+
+@dataclass(frozen=True)
+class Feedback:
+    """Feedback comes `delay` whole slots late, and is lost with probability `loss`."""
+
+    delay: int = 0
+    loss: float = 0.0
+
+    def __post_init__(self) -> None:
+        checks.settle(
+            self,
+            delay=checks.integer("delay", self.delay, 0, MAX_SLOTS),
+            loss=checks.probability("loss", self.loss, allow_zero=True),
+        )
+
+    @property
+    def is_perfect(self) -> bool:
+        return self.delay == 0 and self.loss == 0
+
+
+@dataclass(frozen=True)
+class AbsentPart:
+    """Stands in for a user's own part in a scenario that was read from a log."""
+
+    name: str
+    settings: str = ""
+    rate: float = 1.0
+    p: float = 1.0
+
+    def _refuse(self, *_: object) -> NoReturn:
+        raise InputError(f"{self.name} is your own code, which a log names but does not hold")
+
+    arrival_frames = keep = outcomes = _refuse
+
+
+def is_built_in(part: object) -> bool:
+    return type(part) in _KIND_OF
+
+
+def from_table(cls: type, table: object) -> Any:
+    """Build a dataclass from a table of its fields, refusing unknown and missing keys."""
+    if not isinstance(table, Mapping):
+        raise InputError(f"expected a table of keys and values, got {brief(table)}")
+    known = {field.name: field for field in fields(cls)}
+    for key in table:
+        if key not in known:
+            raise unknown("key", key, known)
+    for name, field in known.items():
+        if name not in table and field.default is MISSING:
+            raise InputError(f"{name} is missing")
+    return cls(**table)
+
+
+def build_part(role: str, value: object) -> Any:
+    """A part from an object, a kind's name, or a table with a `kind`."""
+    with within(role):
+        if role == "feedback":
+            return value if isinstance(value, Feedback) else from_table(Feedback, value)
+        if isinstance(value, str):
+            value = {"kind": value}
+        if isinstance(value, Mapping):
+            table = dict(value)
+            if "kind" not in table:
+                raise InputError(f"kind is missing. Known: {', '.join(KINDS[role])}")
+            kind = table.pop("kind")
+            if not isinstance(kind, str) or kind not in KINDS[role]:
+                raise unknown("kind", kind, KINDS[role])
+            return from_table(KINDS[role][kind], table)
+        if type(value) not in KINDS[role].values():
+            _check_own(role, value)
+        return value
+
+
+def _check_own(role: str, part: object) -> None:
+    protocol, needs, declared = _OWN[role]
+    if isinstance(part, type):
+        raise InputError(f"give an instance, {part.__name__}(...), and not the class")
+    if isinstance(part, tuple(KINDS[role].values())):
+        raise InputError(f"do not subclass a built-in part; write a class with {needs}")
+    if not isinstance(part, protocol):
+        raise InputError(
+            f"expected a kind ({', '.join(KINDS[role])}), a table with a kind, "
+            f"or an object with {needs}; got {brief(part)}"
+        )
+    if declared:
+        checks.probability(declared, getattr(part, declared))
+
+
+def describe_part(role: str, part: Any) -> dict[str, Any]:
+    if is_built_in(part):
+        given = {key: value for key, value in vars(part).items() if value is not None}
+        return {"kind": _KIND_OF[type(part)], **given}
+    absent = isinstance(part, AbsentPart)
+    described: dict[str, Any] = {
+        "kind": "custom",
+        "name": part.name if absent else type(part).__qualname__,
+        "settings": part.settings if absent else plain_settings(getattr(part, "__dict__", {})),
+    }
+    if declared := _OWN[role][2]:
+        described[declared] = float(getattr(part, declared))
+    return described
+
+
+def plain_settings(values: Mapping[str, object]) -> str:
+    """The plain values among an object's attributes, as text that is the same in every run."""
+
+    def is_plain(value: object) -> bool:
+        if isinstance(value, list | tuple):
+            return len(value) <= 100 and all(isinstance(item, int | float | str) for item in value)
+        return isinstance(value, int | float | str)
+
+    return ", ".join(f"{key}={value!r}" for key, value in values.items() if is_plain(value))

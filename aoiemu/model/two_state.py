@@ -1,0 +1,63 @@
+"""The two-state chain behind Gilbert-Elliott channels and bursty arrivals."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from aoiemu.model.streams import BLOCK
+
+# A step is stored as one byte of these flags.
+HIT = 1  # the transmission would get through, or a packet arrives
+GOOD = 2
+BAD = 4
+
+
+class TwoStateChain(NamedTuple):
+    """Moves once a step, then hits with the probability of the state it is in.
+
+    Step t uses numbers 2t (to move) and 2t + 1 (to hit) of its stream. Step 0 draws the
+    starting state from the stationary law.
+    """
+
+    good_to_bad: float
+    bad_to_good: float
+    p_good: float
+    p_bad: float
+
+    @property
+    def bad_share(self) -> float:
+        return self.good_to_bad / (self.good_to_bad + self.bad_to_good)
+
+    @property
+    def hit_rate(self) -> float:
+        good_share = self.bad_to_good / (self.good_to_bad + self.bad_to_good)
+        return min(1.0, good_share * self.p_good + self.bad_share * self.p_bad)
+
+    def blocks(self, rng: np.random.Generator) -> Iterator[bytes]:
+        bad = bool(rng.random(2)[0] < self.bad_share)
+        while True:
+            block = self._steps(rng.random((BLOCK, 2)), bad)
+            bad = bool(block[-1] & BAD)
+            yield block
+
+    def _steps(self, uniforms: NDArray[np.float64], was_bad: bool) -> bytes:
+        move, hit = uniforms.T
+        bad_if_good = move < self.good_to_bad
+        bad_if_bad = move < 1 - self.bad_to_good
+        # Where the two agree, the new state does not depend on the old one. Between such
+        # steps the chain either always stays or always flips, so no loop is needed.
+        steps = np.arange(1, len(move) + 1)
+        settled_at = np.maximum.accumulate(steps * (bad_if_good == bad_if_bad))
+        bad = np.concatenate(([was_bad], bad_if_good))[settled_at]
+        if self.good_to_bad > 1 - self.bad_to_good:
+            bad ^= (steps - settled_at) % 2 == 1
+        hits = (bad & (hit < self.p_bad)) | (~bad & (hit < self.p_good))
+        return bytes(hits.view(np.uint8) + (np.uint8(GOOD) << bad.view(np.uint8)))
+
+
+def independent_blocks(rng: np.random.Generator, p: float) -> Iterator[bytes]:
+    """Steps without memory: step t hits if number t - 1 of the stream is below p."""
+    while True:
+        yield (rng.random(BLOCK) < p).tobytes()
