@@ -1,0 +1,1 @@
+"""What is known without sampling: bounds, closed forms and the dynamic program."""

@@ -1,0 +1,99 @@
+"""Long-run ages that have a formula."""
+
+import math
+
+import numpy as np
+
+from aoiemu.exact import assumptions
+from aoiemu.exact.assumptions import NotApplicable
+from aoiemu.exact.shares import frame_success, shares
+from aoiemu.model.arrivals import BernoulliArrivals, BurstyArrivals, PeriodicArrivals
+from aoiemu.model.channels import GilbertElliottChannel
+from aoiemu.model.queues import FifoQueue, LatestQueue, NoQueue
+from aoiemu.model.scenario import Client, Scenario, gets_packet_every_frame
+from aoiemu.model.two_state import TwoStateChain
+
+
+def greedy_ages(scenario: Scenario) -> list[float]:
+    """Each client's long-run mean age under Greedy, which serves them in turn."""
+    assumptions.require_paper_model(scenario)
+    assumptions.require_one_slot(scenario)
+    tries = 1 / np.array(scenario.p)
+    return [float(tries.sum() + np.sum(tries**2) / tries.sum()) / 2] * len(tries)
+
+
+def greedy_steady_state(scenario: Scenario) -> tuple[int, int]:
+    """Corollary 3: the constant sum of the ages under Greedy, and the frame from which it holds."""
+    assumptions.require_paper_model(scenario)
+    assumptions.require(scenario, "error-free channels", lambda client: client.p == 1)
+    slots = scenario.slots_per_frame
+    rounds, rest = divmod(len(scenario.clients), slots)
+    return slots * rounds * (rounds + 1) // 2 + rest * (rounds + 1), rounds + 2
+
+
+def decoupled_threshold(p: float, weight: float, slots: int, charge: float) -> int:
+    """(54): the lowest age at which a lone client is worth `charge` for each transmission."""
+    z = 1 / frame_success(p, slots) - 0.5
+    scaled = 2 * charge / (p * slots * weight)
+    idle_ages = scaled / (z + math.sqrt(z * z + scaled))  # sqrt(z^2 + x) - z would cancel
+    return 1 + math.floor(idle_ages * (1 + 1e-14))  # a tie, even a rounded one, goes to idling
+
+
+def randomized_ages(scenario: Scenario) -> list[float]:
+    """Each client's long-run mean age under `randomized`."""
+    assumptions.require_perfect_feedback(scenario)
+    ages = []
+    for client, share in zip(scenario.clients, shares(scenario), strict=True):
+        try:
+            ages.append(_randomized_age(scenario, client, share))
+        except NotApplicable as error:
+            raise NotApplicable(f"{error} (client {client.name})") from None
+    return ages
+
+
+def _randomized_age(scenario: Scenario, client: Client, share: float) -> float:
+    if isinstance(client.channel, GilbertElliottChannel):
+        assumptions.require_one_slot(scenario, " on a Gilbert-Elliott channel")
+        if not isinstance(client.queue, LatestQueue):
+            raise NotApplicable("assumes the queue `latest` on a Gilbert-Elliott channel")
+        chain = client.channel.chain
+        picked = chain._replace(p_good=share * chain.p_good, p_bad=share * chain.p_bad)
+        return _mean_system_time(client) + _mean_wait(picked)
+    if client.p is None:
+        raise NotApplicable("assumes a Bernoulli or Gilbert-Elliott channel")
+    served = frame_success(client.p * share, scenario.slots_per_frame)
+    if isinstance(client.queue, LatestQueue):
+        return _mean_system_time(client) + 1 / served
+    if not (isinstance(client.arrivals, BernoulliArrivals) or gets_packet_every_frame(client)):
+        raise NotApplicable("assumes Bernoulli arrivals unless the queue is `latest`")
+    rate = client.arrivals.rate
+    if isinstance(client.queue, NoQueue):
+        return 1 / (served * rate)
+    if client.queue != FifoQueue():
+        raise NotApplicable("assumes the queue `latest`, `none`, or `fifo` with no capacity")
+    assumptions.require_one_slot(scenario, " for a FIFO queue")
+    if served <= rate:
+        raise NotApplicable(
+            f"assumes a stable queue, but packets arrive at {rate:.4g} and leave at {served:.4g}"
+        )
+    return 1 / served + 1 / rate - 1 + (rate / served) ** 2 * (1 - served) / (served - rate)
+
+
+def _mean_system_time(client: Client) -> float:
+    """The mean number of frames since the newest arrival."""
+    arrivals = client.arrivals
+    if isinstance(arrivals, BernoulliArrivals) or gets_packet_every_frame(client):
+        return 1 / arrivals.rate - 1
+    if isinstance(arrivals, PeriodicArrivals):
+        return (arrivals.period - 1) / 2
+    if isinstance(arrivals, BurstyArrivals):
+        return _mean_wait(arrivals.chain) - 1
+    raise NotApplicable("assumes Bernoulli, periodic or bursty arrivals")
+
+
+def _mean_wait(chain: TwoStateChain) -> float:
+    """Mean steps to the first hit, pi (I - D P)^-1 1, written out so that nothing cancels."""
+    to_bad, to_good = (1 - chain.p_good) * chain.good_to_bad, (1 - chain.p_bad) * chain.bad_to_good
+    determinant = chain.p_good * (chain.p_bad + to_good) + chain.p_bad * to_bad
+    other = (1 - chain.bad_share) * chain.p_bad + chain.bad_share * chain.p_good
+    return (to_bad + to_good + other) / determinant

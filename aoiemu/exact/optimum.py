@@ -1,0 +1,87 @@
+"""The dynamic program: the optimal decisions on a grid."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import count
+
+import numpy as np
+
+from aoiemu.exact.budget import MAX_BYTES, TooLarge, check_work, frame_work
+from aoiemu.exact.grid import Grid, Picks, Served
+from aoiemu.exact.shares import Floats
+
+DAMPING = 0.8
+"""The share of each step that is taken. Below 1, it lets periodic chains settle too."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A policy's decisions. `endgame` runs back from the last frame; its end serves all before."""
+
+    endgame: list[Picks]
+    regret: float = 0.0
+    """How far above the grid's optimal J it may be, from stopping the iteration."""
+
+    def picks(self, frames_left: int) -> Picks:
+        return self.endgame[min(frames_left, len(self.endgame)) - 1]
+
+    def pick(self, frames_left: int, slot: int, served: Served, ages: Sequence[int]) -> int:
+        table = self.picks(frames_left)[slot - 1][served]
+        return int(table[tuple(min(a, n) - 1 for a, n in zip(ages, table.shape, strict=True))])
+
+
+def optimal_plan(grid: Grid, tolerance: float) -> Plan:
+    """Value iteration, until the change is within `tolerance` of J in every state alike.
+
+    A frame spent past a cap adds one to every later age until a delivery, which is at least
+    1 / p_frame frames away. Charging that keeps capped clients from being starved for free.
+    """
+    problem = grid.problem
+    weights = np.array(problem.weights) / len(grid.caps)
+    cost: Floats = np.zeros(grid.caps)
+    for client, cap in enumerate(grid.caps):
+        cost += grid.along(client, weights[client] * np.arange(1.0, cap + 1))
+    if problem.frames is None:
+        return _stationary_plan(grid, cost, weights / problem.p_frame, tolerance)
+    return _finite_plan(grid, cost, weights, problem.frames, tolerance)
+
+
+def _stationary_plan(grid: Grid, cost: Floats, slopes: Floats, tolerance: float) -> Plan:
+    values, work = cost.copy(), frame_work(grid.problem, grid.caps)
+    for step in count(1):
+        check_work(step * work)
+        change, _ = grid.backward(values, list(slopes), record=False)
+        change += cost
+        change -= values
+        low, high = change.min(), change.max()  # the optimal J lies between these
+        if high - low <= tolerance * low:
+            break
+        change -= low
+        change *= DAMPING
+        values += change
+    return Plan([grid.backward(values, list(slopes), record=True)[1]], float(high - low))
+
+
+def _finite_plan(grid: Grid, cost: Floats, weights: Floats, frames: int, tolerance: float) -> Plan:
+    problem, work = grid.problem, frame_work(grid.problem, grid.caps)
+    values, slopes = np.zeros_like(cost), np.zeros_like(weights)
+    endgame: list[Picks] = []
+    distinct: dict[bytes, Picks] = {}  # plans repeat, so most frames share their tables
+    counted = frames - problem.warmup
+    for frames_left in range(1, frames + 1):
+        check_work(frames_left * work)
+        # Ages in the warm-up are not counted, but decisions there are made as if they were.
+        new_values, picks = grid.backward(values, list(slopes), record=True)
+        new_values += cost
+        tables = b"".join(table.tobytes() for by_set in picks for table in by_set.values())
+        endgame.append(distinct.setdefault(hashlib.sha1(tables).digest(), picks))
+        if len(distinct) * len(tables) > MAX_BYTES / 2:
+            raise TooLarge("has too many different decision tables to keep in memory")
+        change = new_values - values
+        low, high = change.min(), change.max()
+        if frames_left > 1 and high - low <= tolerance * low * counted / frames:
+            return Plan(endgame, float(high - low))
+        values = new_values - new_values.flat[0]
+        slopes = weights + (1 - np.array(problem.p_frame)) * slopes
+    return Plan(endgame)

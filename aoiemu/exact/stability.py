@@ -1,0 +1,47 @@
+"""Whether unbounded FIFO queues can keep up."""
+
+from aoiemu.exact.shares import shares
+from aoiemu.model.arrivals import ListedArrivals, PeriodicArrivals
+from aoiemu.model.queues import FifoQueue
+from aoiemu.model.scenario import Client, Scenario, gets_packet_every_frame
+
+
+def instability(scenario: Scenario, *, randomized: bool) -> str | None:
+    """Why a backlog will grow without limit, or None if no such reason is known."""
+    fifo = {
+        index: client
+        for index, client in enumerate(scenario.clients)
+        if client.queue == FifoQueue() and not isinstance(client.arrivals, ListedArrivals)
+    }
+    slots = scenario.slots_per_frame
+    loads = {i: c.arrivals.rate * _slots_a_packet(c, scenario.p[i]) for i, c in fifo.items()}
+    load = sum(loads.values()) / slots
+    advice = "so backlogs and ages grow with the length of the run"
+    # At a load of exactly 1, only a network without randomness keeps up.
+    if load > 1 + 1e-12 or (load > 1 - 1e-12 and not all(map(_is_regular, fifo.values()))):
+        return f"unstable FIFO queues: they need {load:.1%} of the slots on average, {advice}"
+    for index, client in fifo.items():
+        if client.arrivals.rate * (client.feedback.delay + 1 / scenario.p[index]) > slots:
+            return (
+                f"unstable FIFO queue: each packet of client {client.name} blocks the next "
+                f"until its feedback returns, {advice}"
+            )
+    if randomized and fifo:
+        for index, share in enumerate(shares(scenario)):
+            if share < 1 and loads.get(index, 0) >= share * slots:
+                return (
+                    f"unstable FIFO queue: client {fifo[index].name} needs "
+                    f"{loads[index] / slots:.1%} of the slots and `randomized` gives it "
+                    f"{share:.1%}, {advice}"
+                )
+    return None
+
+
+def _slots_a_packet(client: Client, p: float) -> float:
+    """A packet leaves only when a delivery's feedback gets back."""
+    return 1 / (p * max(1 - client.feedback.loss, 1e-12))
+
+
+def _is_regular(client: Client) -> bool:
+    periodic = gets_packet_every_frame(client) or isinstance(client.arrivals, PeriodicArrivals)
+    return periodic and client.p == 1 and client.feedback.loss == 0

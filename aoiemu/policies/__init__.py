@@ -1,0 +1,1 @@
+"""The policy interfaces, the built-in policies, and look-up by name."""

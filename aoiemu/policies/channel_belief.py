@@ -1,0 +1,27 @@
+"""Bayes' rule for a Gilbert-Elliott channel. The compiled engine calls these too."""
+
+import math
+
+from aoiemu.model.two_state import TwoStateChain
+
+
+def stationary_good(chain: TwoStateChain) -> float:
+    return chain.bad_to_good / (chain.good_to_bad + chain.bad_to_good)
+
+
+def good_after(chain: TwoStateChain, good: float, slots: int) -> float:
+    """The chance that the channel is good, `slots` after it was `good`."""
+    settled = stationary_good(chain)
+    memory = 1 - chain.good_to_bad - chain.bad_to_good
+    return settled + (good - settled) * math.pow(memory, float(slots))
+
+
+def good_given(chain: TwoStateChain, good: float, delivered: bool) -> float:
+    """The chance that the channel was good in a slot, once its outcome is known."""
+    if_good = good * (chain.p_good if delivered else 1 - chain.p_good)
+    if_bad = (1 - good) * (chain.p_bad if delivered else 1 - chain.p_bad)
+    return if_good / (if_good + if_bad) if if_good + if_bad > 0 else good
+
+
+def delivery_chance(chain: TwoStateChain, good: float) -> float:
+    return chain.p_bad + good * (chain.p_good - chain.p_bad)

@@ -1,0 +1,67 @@
+"""The built-in priority functions, written exactly as a user would write one.
+
+Each is the only copy of its formula: the emulator, the compiled engine and the exact solver
+all call it. Its docstring says what it assumes.
+"""
+
+
+def greedy(age: int) -> float:
+    """The oldest client. Assumes nothing, and is optimal if all clients are alike."""
+    return age
+
+
+def round_robin(age: int, last_delivery: int, frame: int, slots_per_frame: int) -> float:
+    """Greedy, with ties going to the client whose last delivery was longest ago."""
+    return age * frame * slots_per_frame - last_delivery  # last_delivery never outweighs a frame
+
+
+def max_weight(age: int, system_time: int, p: float, weight: float) -> float:
+    """The largest expected drop in weighted squared age: p * weight * h (h + 2) for a new packet.
+
+    Assumes Bernoulli channels; on others it uses their long-run p.
+    """
+    return p * weight * ((age - system_time) * (age + system_time + 2))
+
+
+def max_weight_linear(age: int, system_time: int, weight: float, best_share: float) -> float:
+    """The largest drop in weighted age, scaled by the randomized policy's best share.
+
+    Assumes T = 1, Bernoulli arrivals and Bernoulli channels; otherwise it uses their long-run
+    rates, and the shares that `randomized` falls back on.
+    """
+    return weight / best_share * (age - system_time)
+
+
+def whittle(
+    age: int,
+    system_time: int,
+    p: float,
+    weight: float,
+    p_frame: float,
+    arrival_rate: float,
+    expires: bool,
+) -> float:
+    """Whittle's index: equation (57), or the index for arrivals on the same scale.
+
+    With Bernoulli arrivals at T = 1 it is exact for queue `none`, and Sun et al.'s approximation
+    for `latest`. Beyond that it is a heuristic: at T > 1 the chance of delivery within a frame
+    stands in for p, other queues are treated as `latest`, and other arrivals and channels by
+    their long-run rates.
+    """
+    if expires or (arrival_rate == 1 and system_time == 0):
+        return p * weight * age * (age + (2 / (p_frame * arrival_rate) - 1))
+    wait = 1 / arrival_rate + 1 / p_frame - 1  # mean frames from one delivery to the next
+    gain, stale = age - system_time, system_time
+    if gain * wait < (stale + 1) * (stale / 2 + wait):
+        return 2 * p * weight * gain * wait
+    x = (gain * wait + (stale + 1) * stale / 2) / (stale + wait)
+    return p * weight * x * (x + 2 * wait - 1)
+
+
+def belief(age: int, system_time: int, weight: float, belief: float) -> float:
+    """The largest expected drop in weighted age, given all feedback heard so far.
+
+    Assumes that a Gilbert-Elliott channel's parameters are known. On other channels the belief
+    stays at their long-run p.
+    """
+    return weight * belief * (age - system_time)

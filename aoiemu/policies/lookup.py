@@ -1,0 +1,137 @@
+"""From what a user calls a policy (a name, "file.py:name", a function, a class) to a policy."""
+
+import functools
+import importlib
+import os
+import sys
+import types
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from aoiemu.errors import InputError, brief, file_errors, unknown
+from aoiemu.model.scenario import Scenario
+from aoiemu.policies import formulas
+from aoiemu.policies.base import ResolvedPolicy, blame
+from aoiemu.policies.optimal import OptimalPolicy
+from aoiemu.policies.priority import PriorityFunction, PriorityPolicy
+from aoiemu.policies.randomized import RandomizedPolicy
+from aoiemu.policies.stateful import Policy, StatefulPolicy
+
+PolicyLike = str | PriorityFunction | Policy | type[Policy]
+
+
+def _formula(function: PriorityFunction) -> PriorityPolicy:
+    return PriorityPolicy.of(function.__name__, function, built_in=True)
+
+
+BUILT_IN: dict[str, ResolvedPolicy] = {
+    policy.name: policy
+    for policy in (
+        _formula(formulas.greedy),
+        _formula(formulas.round_robin),
+        RandomizedPolicy("randomized", None, work_conserving=False),
+        RandomizedPolicy("randomized_wc", None, work_conserving=True),
+        _formula(formulas.max_weight),
+        _formula(formulas.max_weight_linear),
+        _formula(formulas.whittle),
+        _formula(formulas.belief),
+        OptimalPolicy("optimal", None),
+    )
+}
+
+
+def built_in(name: str) -> ResolvedPolicy:
+    """Look up a name that came from a file, and so must not load any code."""
+    if name in BUILT_IN:
+        return BUILT_IN[name]
+    if ":" in name:
+        raise InputError(
+            f"policy {brief(name)} names code, and code named by a file is never run. "
+            "If you trust it, give it yourself with --policy"
+        )
+    if name.endswith(".py"):
+        raise InputError(f"policy {brief(name)} needs the function or class too: {name}:NAME")
+    raise unknown("policy", name, BUILT_IN)
+
+
+def policy_for(scenario: Scenario, policy: PolicyLike | None) -> ResolvedPolicy:
+    return built_in(scenario.policy) if policy is None else resolve(policy)
+
+
+def resolve(policy: PolicyLike) -> ResolvedPolicy:
+    if isinstance(policy, str):
+        return _wrap(policy, _load(policy)) if ":" in policy else built_in(policy)
+    return _wrap(_name_of(policy), policy)
+
+
+def resolve_all(policies: Any) -> list[ResolvedPolicy]:
+    """One policy, a list of them, or a dict from labels to policies."""
+    if isinstance(policies, dict):
+        resolved = [replace(resolve(policy), name=str(name)) for name, policy in policies.items()]
+    else:
+        listed = policies if isinstance(policies, list | tuple) else [policies]
+        resolved = [resolve(policy) for policy in listed]
+    if not resolved:
+        raise InputError("policies is empty")
+    names = [policy.name for policy in resolved]
+    for name in names:
+        if names.count(name) > 1:
+            raise InputError(
+                f"two policies are called {brief(name)}. Drop one, or label them with a dict"
+            )
+    return resolved
+
+
+def _wrap(name: str, code: object) -> ResolvedPolicy:
+    if callable(getattr(code, "select", None)):
+        return StatefulPolicy(name, code)
+    if callable(code) and not isinstance(code, type):
+        return PriorityPolicy.of(name, getattr(code, "py_func", code), built_in=False)
+    raise InputError(
+        f"policy {name!r} must be a priority function, or a class with select(view); "
+        f"got {brief(code)}"
+    )
+
+
+def _name_of(code: object) -> str:
+    if isinstance(code, functools.partial):
+        settings = ", ".join(f"{key}={brief(value)}" for key, value in code.keywords.items())
+        return f"{_name_of(code.func)}({settings})"
+    return str(getattr(code, "__name__", type(code).__name__))
+
+
+def _load(spec: str) -> object:
+    place, _, name = spec.rpartition(":")  # the last colon: a Windows path has one too
+    is_file = place.endswith(".py") or "/" in place or os.sep in place
+    source = b""
+    if is_file:
+        with file_errors("read the policy file", place):
+            source = Path(place).read_bytes()
+    try:
+        module = _execute(Path(place), source) if is_file else importlib.import_module(place)
+    except (Exception, SystemExit) as error:
+        raise InputError(f"cannot load policy {spec!r}: {blame(error)}") from error
+    if not hasattr(module, name):
+        defined = [
+            key
+            for key, value in vars(module).items()
+            if getattr(value, "__module__", None) == module.__name__
+        ]
+        raise unknown(f"name in {place}:", name, defined)
+    return getattr(module, name)
+
+
+def _execute(path: Path, source: bytes) -> types.ModuleType:
+    """Run a file as a module that stays out of sys.modules, so that it is pickled by value."""
+    module = types.ModuleType(f"aoiemu_policy_{path.stem}")
+    module.__file__ = str(path.resolve())
+    folder = str(path.resolve().parent)
+    if folder not in sys.path:
+        sys.path.append(folder)  # as for a script, its neighbours can be imported
+    sys.modules[module.__name__] = module  # dataclasses look their module up while it loads
+    try:
+        exec(compile(source, module.__file__, "exec", dont_inherit=True), vars(module))
+    finally:
+        del sys.modules[module.__name__]
+    return module
