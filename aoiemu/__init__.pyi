@@ -1,0 +1,36 @@
+# The whole public API. lazy_loader reads this file, and so do type checkers.
+
+from .api.run_report import Report as Report
+from .api.runs import report as report
+from .api.runs import run as run
+from .api.solutions import Solution as Solution
+from .api.solutions import solve as solve
+from .api.theoretical import Theory as Theory
+from .api.theoretical import theory as theory
+from .errors import AoiemuWarning as AoiemuWarning
+from .errors import InputError as InputError
+from .errors import LogError as LogError
+from .errors import PolicyError as PolicyError
+from .files.scenario_file import load_scenario as load_scenario
+from .model.arrivals import Arrivals as Arrivals
+from .model.arrivals import BernoulliArrivals as BernoulliArrivals
+from .model.arrivals import BurstyArrivals as BurstyArrivals
+from .model.arrivals import EveryFrameArrivals as EveryFrameArrivals
+from .model.arrivals import ListedArrivals as ListedArrivals
+from .model.arrivals import PeriodicArrivals as PeriodicArrivals
+from .model.channels import BernoulliChannel as BernoulliChannel
+from .model.channels import Channel as Channel
+from .model.channels import GilbertElliottChannel as GilbertElliottChannel
+from .model.channels import RecordedChannel as RecordedChannel
+from .model.description import vary as vary
+from .model.parts import Feedback as Feedback
+from .model.queues import FifoQueue as FifoQueue
+from .model.queues import LatestQueue as LatestQueue
+from .model.queues import NoQueue as NoQueue
+from .model.queues import Queue as Queue
+from .model.scenario import Client as Client
+from .model.scenario import Scenario as Scenario
+from .policies.base import Outcome as Outcome
+from .policies.stateful import Policy as Policy
+from .policies.stateful import View as View
+from .version import __version__ as __version__

@@ -1,0 +1,1 @@
+"""From events to statistics and findings, and the age of measured data."""

@@ -1,0 +1,178 @@
+"""Events in, per-client tallies out. The work is per event, never per client and frame."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from aoiemu.analysis.ages import AgeCounts
+from aoiemu.events.schema import (
+    Arrival,
+    Decision,
+    Delivery,
+    Discard,
+    Duplicate,
+    Event,
+    Feedback,
+    FrameEnd,
+    Loss,
+    Transmission,
+)
+from aoiemu.model.scenario import Scenario
+from aoiemu.model.totals import Totals
+
+
+@dataclass(slots=True)
+class Flow:
+    """Packets into and out of a buffer.
+
+    `packet_frames` adds up the frames in which packets waited: an arrival subtracts its frame,
+    and a departure adds the first frame in which the packet no longer counts.
+    """
+
+    arrivals: int = 0
+    packet_frames: int = 0
+    drops: dict[str, int] = field(default_factory=lambda: defaultdict(int))
+
+
+@dataclass(slots=True)
+class Tally(Flow):
+    """What happened to one client in the counted frames."""
+
+    carried_over: int = 0
+    """Packets that were waiting when the warm-up ended."""
+    attempts: int = 0
+    deliveries: int = 0
+    duplicates: int = 0
+    delay: int = 0
+    early_drop: int = 0
+    ages: AgeCounts = field(default_factory=AgeCounts)
+    gaps: dict[int, int] = field(default_factory=lambda: defaultdict(int))
+
+    @property
+    def waiting(self) -> int:
+        return self.carried_over + self.arrivals - self.deliveries - sum(self.drops.values())
+
+
+@dataclass(slots=True)
+class _Receiver:
+    held: int
+    """The freshest packet delivered. The client's age in frame k is k - held."""
+    unacknowledged: set[int] | None
+    """Delivered packets that the base station still holds, if its feedback is imperfect."""
+    counted_to: int = 0
+    last_delivery: int = 0
+    tally: Tally = field(default_factory=Tally)
+
+    def count_ages(self, frame: int, *, ends_in_peak: bool) -> None:
+        if frame > self.counted_to:
+            first, last = self.counted_to + 1 - self.held, frame - self.held
+            self.tally.ages.add_climb(first, last, ends_in_peak)
+            self.counted_to = frame
+
+
+class Reducer:
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self.frames = 0
+        """Whole frames taken so far."""
+        self._receivers = {
+            c.name: _Receiver(1 - c.initial_age, None if c.feedback.is_perfect else set())
+            for c in scenario.clients
+        }
+        self._everyone = Flow()  # from the events that speak for all clients at once
+
+    def take(self, events: Iterable[Event]) -> None:
+        receivers = self._receivers
+        for event in events:
+            if type(event) is Decision or type(event) is Loss:
+                continue  # the commonest events that count for nothing, so they leave first
+            if type(event) is Transmission:
+                receivers[event.client].tally.attempts += 1
+            elif type(event) is Feedback:
+                if event.ack and (held_back := receivers[event.client].unacknowledged):
+                    held_back.discard(event.packet)
+            elif type(event) is Delivery:
+                self._deliver(event)
+            elif type(event) is FrameEnd:
+                self.frames = event.frame
+                if event.frame == self.scenario.warmup:
+                    self._restart()
+            elif type(event) is Arrival:
+                flow = self._everyone if event.client is None else receivers[event.client].tally
+                flow.arrivals += 1
+                flow.packet_frames -= event.frame
+            elif type(event) is Discard:
+                self._discard(event)
+            elif type(event) is Duplicate:
+                receivers[event.client].tally.duplicates += 1
+
+    def _deliver(self, event: Delivery) -> None:
+        receiver, frame, packet = self._receivers[event.client], event.frame, event.packet
+        tally, slots = receiver.tally, self.scenario.slots_per_frame
+        tally.deliveries += 1
+        tally.delay += (frame - packet) * slots + event.slot
+        tally.packet_frames += frame + 1
+        tally.gaps[frame - receiver.last_delivery] += 1
+        receiver.last_delivery = frame
+        if packet > receiver.held:
+            receiver.count_ages(frame, ends_in_peak=True)
+            tally.early_drop += (packet - receiver.held) * (slots - event.slot)
+            receiver.held = packet
+        if receiver.unacknowledged is not None:
+            receiver.unacknowledged.add(packet)
+
+    def _discard(self, event: Discard) -> None:
+        reason = event.reason
+        gone_from = event.frame + (reason == "expired")  # the others happen as a frame begins
+        flow = self._everyone
+        if event.client is None:
+            for name in event.all_but:
+                spared = self._receivers[name].tally
+                spared.drops[reason] -= 1
+                spared.packet_frames -= gone_from
+        else:
+            receiver = self._receivers[event.client]
+            if receiver.unacknowledged and event.packet in receiver.unacknowledged:
+                receiver.unacknowledged.remove(event.packet)  # delivered, so not a drop
+                return
+            flow = receiver.tally
+        flow.drops[reason] += 1
+        flow.packet_frames += gone_from
+
+    def _restart(self) -> None:
+        for receiver, tally in zip(self._receivers.values(), self.finish(), strict=True):
+            waiting = tally.waiting
+            receiver.tally = Tally(carried_over=waiting, packet_frames=-waiting * (self.frames + 1))
+
+    def finish(self) -> list[Tally]:
+        """Close the books at the last whole frame. Call it once."""
+        everyone, self._everyone = self._everyone, Flow()
+        for receiver in self._receivers.values():
+            receiver.count_ages(self.frames, ends_in_peak=False)
+            tally = receiver.tally
+            tally.arrivals += everyone.arrivals
+            for reason, count in everyone.drops.items():
+                tally.drops[reason] += count
+            tally.packet_frames += everyone.packet_frames + tally.waiting * (self.frames + 1)
+        return [receiver.tally for receiver in self._receivers.values()]
+
+
+def totals_of(tallies: list[Tally]) -> Totals:
+    rows = [
+        (
+            tally.ages.total,
+            tally.ages.highest,
+            tally.early_drop,
+            tally.attempts,
+            tally.deliveries,
+            tally.delay,
+            sum(gap * count for gap, count in tally.gaps.items()),
+            sum(gap * gap * count for gap, count in tally.gaps.items()),
+            tally.arrivals,
+            sum(tally.drops.values()),
+        )
+        for tally in tallies
+    ]
+    return Totals(*np.array(rows, dtype=np.int64).T)

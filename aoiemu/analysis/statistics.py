@@ -1,0 +1,119 @@
+"""The statistics of a run, from its events alone. docs/model.md defines each."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from aoiemu.analysis.reducer import Reducer, Tally, totals_of
+from aoiemu.errors import InputError
+from aoiemu.events.schema import Event
+from aoiemu.model.scenario import Client, Scenario
+from aoiemu.model.totals import network_figures
+
+PERCENTILES = (50, 90, 95, 99)
+
+
+@dataclass(frozen=True)
+class InterDelivery:
+    """Frames between a client's deliveries, the first counted from frame 0."""
+
+    mean: float | None
+    variance: float | None
+    histogram: dict[int, int]
+
+
+@dataclass(frozen=True)
+class ClientStatistics:
+    """Ages are in frames. A value is None where it would be a mean over no deliveries."""
+
+    name: str
+    weight: float
+    mean_age: float
+    mean_peak_age: float | None
+    max_age: int
+    age_percentiles: dict[int, int]
+    share_above_threshold: float
+    attempts: int
+    deliveries: int
+    duplicates: int
+    throughput: float
+    """Deliveries per frame."""
+    mean_delay: float | None
+    """Slots from a packet's arrival to the end of the slot that delivered it."""
+    inter_delivery: InterDelivery
+    arrivals: int
+    drops: int
+    drops_by_reason: dict[str, int]
+    waiting: int
+    """Undelivered packets still at the base station when the run ended."""
+    mean_backlog: float
+    """Undelivered packets as a frame's first slot begins."""
+
+
+@dataclass(frozen=True)
+class Statistics:
+    ewsaoi: float
+    """In slots: equation (2)."""
+    objective: float
+    """J, in frames: equation (3)."""
+    slot_level_age: float
+    """EWSAoI with ages dropping at the end of the delivery's slot, not of its frame."""
+    utilisation: float
+    """The share of slots with a transmission."""
+    frames: int
+    """Whole frames read, the warm-up included."""
+    clients: tuple[ClientStatistics, ...]
+
+
+def reduce_events(scenario: Scenario, batches: Iterable[list[Event]]) -> Statistics:
+    reducer = Reducer(scenario)
+    for batch in batches:
+        reducer.take(batch)
+    counted = reducer.frames - scenario.warmup
+    if counted <= 0:
+        past = f" past the warm-up of {scenario.warmup}" if scenario.warmup else ""
+        raise InputError(f"the log is partial, and holds no whole frame{past}")
+    tallies = reducer.finish()
+    figures = network_figures(
+        totals_of(tallies), scenario.weights, scenario.slots_per_frame, counted
+    )
+    return Statistics(
+        **{name: float(value) for name, value in figures.items()},
+        frames=reducer.frames,
+        clients=tuple(
+            _client_statistics(client, tally, counted, scenario.threshold)
+            for client, tally in zip(scenario.clients, tallies, strict=True)
+        ),
+    )
+
+
+def _client_statistics(client: Client, tally: Tally, frames: int, level: int) -> ClientStatistics:
+    return ClientStatistics(
+        name=client.name,
+        weight=client.weight,
+        mean_age=tally.ages.total / frames,
+        mean_peak_age=tally.ages.mean_peak,
+        max_age=tally.ages.highest,
+        age_percentiles=tally.ages.percentiles(PERCENTILES),
+        share_above_threshold=tally.ages.frames_above(level) / frames,
+        attempts=tally.attempts,
+        deliveries=tally.deliveries,
+        duplicates=tally.duplicates,
+        throughput=tally.deliveries / frames,
+        mean_delay=tally.delay / tally.deliveries if tally.deliveries else None,
+        inter_delivery=_inter_delivery(tally.gaps),
+        arrivals=tally.arrivals,
+        drops=sum(tally.drops.values()),
+        drops_by_reason={reason: count for reason, count in sorted(tally.drops.items()) if count},
+        waiting=tally.waiting,
+        mean_backlog=tally.packet_frames / frames,
+    )
+
+
+def _inter_delivery(gaps: dict[int, int]) -> InterDelivery:
+    count = sum(gaps.values())
+    if not count:
+        return InterDelivery(None, None, {})
+    total = sum(gap * times for gap, times in gaps.items())
+    squares = sum(gap * gap * times for gap, times in gaps.items())
+    variance = (squares * count - total * total) / count**2  # in whole numbers until the division
+    return InterDelivery(total / count, variance, dict(sorted(gaps.items())))

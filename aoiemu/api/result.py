@@ -1,0 +1,33 @@
+"""What every result can do: print itself, show itself in a notebook, and become plain data."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+from aoiemu.display.sheet import Sheet, to_html, to_text
+from aoiemu.display.text import counted
+from aoiemu.model.scenario import Scenario
+
+
+class Result(ABC):
+    _found_fault = False
+    """A check sets this, to make its command exit with status 1."""
+
+    @abstractmethod
+    def to_dict(self) -> dict[str, Any]:
+        """The same plain data that the command prints under --json."""
+
+    @abstractmethod
+    def _sheet(self) -> Sheet: ...
+
+    def __repr__(self) -> str:
+        return to_text(self._sheet())
+
+    def _repr_html_(self) -> str:
+        return to_html(self._sheet())
+
+
+def describe_network(scenario: Scenario) -> str:
+    return (
+        f"{counted(len(scenario.clients), 'client')}, {counted(scenario.frames, 'frame')} "
+        f"of {counted(scenario.slots_per_frame, 'slot')}"
+    )

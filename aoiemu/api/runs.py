@@ -1,0 +1,130 @@
+"""One run: emulating it, and reporting it from its log."""
+
+import contextlib
+import inspect
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+from aoiemu.analysis.statistics import reduce_events
+from aoiemu.api.arguments import (
+    PathLike,
+    ScenarioLike,
+    as_path,
+    as_scenario,
+    open_log,
+    warn,
+    why_unstable,
+)
+from aoiemu.api.run_report import Report
+from aoiemu.display.progress import Advance, progress_bar
+from aoiemu.emulator.network import emulate
+from aoiemu.events.reader import LogReader
+from aoiemu.events.schema import FORMAT_VERSION, Event, Header, PolicyRecord
+from aoiemu.events.writer import write_log
+from aoiemu.model import checks, description
+from aoiemu.model.limits import MAX_SEED
+from aoiemu.model.parts import plain_settings
+from aoiemu.model.scenario import Scenario
+from aoiemu.policies.base import ResolvedPolicy
+from aoiemu.policies.lookup import PolicyLike, policy_for
+from aoiemu.version import __version__
+
+
+def run(
+    scenario: ScenarioLike,
+    policy: PolicyLike | None = None,
+    *,
+    seed: int | None = None,
+    replication: int = 0,
+    log: PathLike | None = None,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> Report:
+    """Emulate one replication, by default under the scenario's own policy and seed.
+
+    With `log`, every event is written there, compressed if it ends in .gz, .zst, .bz2 or .xz.
+    """
+    scenario = as_scenario(scenario)
+    if seed is not None:
+        scenario = replace(scenario, seed=seed)
+    replication = checks.integer("replication", replication, 0, MAX_SEED)
+    resolved = policy_for(scenario, policy)
+    if reason := why_unstable(scenario, resolved):
+        warn(reason)
+    batches = emulate(scenario, resolved, replication)
+    if log is not None:
+        header = header_of(scenario, resolved, replication)
+        batches = write_log(as_path("log", log), header, batches, overwrite=overwrite)
+    with progress_bar("frames", wanted=progress) as advance:
+        statistics = reduce_events(scenario, _watched(batches, scenario, advance))
+    return Report(
+        **vars(statistics),
+        scenario=scenario,
+        policy=resolved.name,
+        replication=replication,
+        complete=True,
+        _events=(
+            open_log(log).batches if log else lambda: emulate(scenario, resolved, replication)
+        ),
+    )
+
+
+def report(
+    log: PathLike, *, warmup: int | None = None, threshold: int | None = None, progress: bool = True
+) -> Report:
+    """The statistics of a logged run, optionally with another warm-up or age threshold."""
+    reader = open_log(log)
+    changes = {"warmup": warmup, "threshold": threshold}
+    scenario = description.vary(
+        reader.scenario, {k: v for k, v in changes.items() if v is not None}
+    )
+    with progress_bar("frames", wanted=progress) as advance:
+        result = report_of(reader, _watched(reader.batches(), scenario, advance), scenario)
+    if not result.complete:
+        warn(f"{log} is partial: it holds {result.frames:,} of {scenario.frames:,} frames")
+    return result
+
+
+def report_of(reader: LogReader, batches: Iterable[list[Event]], scenario: Scenario) -> Report:
+    """The report of one pass over a log, which the caller may tap for its own ends."""
+    statistics = reduce_events(scenario, batches)
+    return Report(
+        **vars(statistics),
+        scenario=scenario,
+        policy=reader.header.policy.name,
+        replication=reader.header.replication,
+        complete=reader.complete,
+        _events=reader.batches,
+    )
+
+
+def _watched(
+    batches: Iterable[list[Event]], scenario: Scenario, advance: Advance
+) -> Iterator[list[Event]]:
+    for batch in batches:
+        advance(batch[-1].frame, scenario.frames)
+        yield batch
+
+
+def header_of(scenario: Scenario, policy: ResolvedPolicy, replication: int) -> Header:
+    described = description.describe(scenario)
+    del described["policy"]  # only the default, and the header has the one that ran
+    return Header(FORMAT_VERSION, __version__, record_of(policy), replication, described)
+
+
+def record_of(policy: ResolvedPolicy) -> PolicyRecord:
+    code = policy.code
+    if code is None:
+        return PolicyRecord(policy.name, built_in=True)
+    settings = getattr(code, "keywords", None) or {}
+    code = getattr(code, "func", code)  # the function inside a functools.partial
+    if inspect.isfunction(code):
+        with contextlib.suppress(ValueError):  # a closure's cell may be empty
+            settings = {**inspect.getclosurevars(code).nonlocals, **settings}
+    elif not isinstance(code, type):
+        settings, code = getattr(code, "__dict__", {}), type(code)
+    try:
+        source = inspect.getsource(code)
+    except (OSError, TypeError):
+        source = ""
+    return PolicyRecord(policy.name, False, source, plain_settings(settings))

@@ -1,0 +1,59 @@
+"""Turns a generator of results into a command: adds the shared flags, and does the printing."""
+
+import contextlib
+import functools
+import inspect
+import json
+import os
+import sys
+from collections.abc import Callable
+from typing import Any, TextIO
+
+import typer
+
+from aoiemu.cli.options import Json, Output, scenario_from_flags
+from aoiemu.errors import InputError
+
+
+def as_command(function: Callable[..., Output]) -> Callable[..., None]:
+    """A parameter `scenario` becomes the scenario's flags, and every command gets --json."""
+    own = dict(inspect.signature(function).parameters)
+    flags = inspect.signature(scenario_from_flags).parameters if own.pop("scenario", None) else {}
+    json_flag = inspect.Parameter(
+        "as_json", inspect.Parameter.KEYWORD_ONLY, default=False, annotation=Json
+    )
+    parameters = {**flags, **own, "as_json": json_flag}
+
+    @functools.wraps(function)
+    def command(**given: Any) -> None:
+        arguments = {name: given[name] for name in own}
+        if flags:
+            arguments["scenario"] = scenario_from_flags(**{name: given[name] for name in flags})
+        out = sys.stdout
+        # Whatever a user's policy prints must not get mixed into the result.
+        with contextlib.redirect_stdout(sys.stderr):
+            status = _print_all(function(**arguments), given["as_json"], out)
+        raise typer.Exit(status)
+
+    keywords = [each.replace(kind=each.KEYWORD_ONLY) for each in parameters.values()]
+    command.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
+    command.__annotations__ = {each.name: each.annotation for each in keywords}
+    return command
+
+
+def _print_all(output: Output, as_json: bool, out: TextIO) -> int:
+    status = 0
+    for item in output:
+        if not isinstance(item, str):
+            status = max(status, int(item._found_fault))
+            item = (json.dumps(item.to_dict(), allow_nan=False) if as_json else str(item)) + "\n"
+        try:
+            out.write(item)
+            out.flush()
+        except OSError as error:
+            # Python flushes once more as it exits, which must not fail again.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), out.fileno())
+            if isinstance(error, BrokenPipeError):
+                break
+            raise InputError(f"cannot write the output: {error.strerror}") from None
+    return status

@@ -1,0 +1,53 @@
+"""The entry point: registers the commands, and turns errors into messages and exit statuses."""
+
+import io
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+import aoiemu
+from aoiemu.cli import runs
+from aoiemu.cli.command import as_command
+from aoiemu.cli.options import tell
+from aoiemu.errors import AoiemuWarning, InputError
+
+app = typer.Typer(
+    help="Emulate Age of Information scheduling, and compare it with theory.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (runs.run, runs.report, runs.theory, runs.solve):
+    app.command()(as_command(command))
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"aoiemu {aoiemu.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Holds the options that come before a command."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # a name may not fit the locale
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", AoiemuWarning)
+        warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
+        try:
+            app(arguments, prog_name="aoiemu")
+        except InputError as error:
+            tell(f"error: {error}")
+            sys.exit(2)

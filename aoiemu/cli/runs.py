@@ -1,0 +1,98 @@
+"""aoiemu run, report, theory and solve."""
+
+import re
+from itertools import count
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import aoiemu
+from aoiemu.cli import options
+from aoiemu.cli.options import POLICY_HELP, Output, check_plot, parse_list, parse_range, tell
+from aoiemu.errors import InputError
+
+
+def run(
+    scenario: "aoiemu.Scenario",
+    policy: Annotated[str | None, typer.Option(help=POLICY_HELP)] = None,
+    replication: Annotated[int, typer.Option(help="Which replication, from 0.")] = 0,
+    log: Annotated[
+        Path | None, typer.Option(help="The log; .gz or .zst compresses. Default: in logs/.")
+    ] = None,
+    no_log: Annotated[bool, typer.Option("--no-log", help="Keep no log.")] = False,
+    overwrite: options.Overwrite = False,
+    plot: options.Plot = None,
+) -> Output:
+    """Emulate one run, log its events and print its statistics."""
+    if no_log and log is not None:
+        raise InputError("give --log or --no-log, not both")
+    check_plot(plot)
+    if log is None and not no_log:
+        log = _unused_log_path(policy or scenario.policy, scenario.seed, replication)
+    try:
+        result = aoiemu.run(scenario, policy, replication=replication, log=log, overwrite=overwrite)
+    except (KeyboardInterrupt, aoiemu.PolicyError):
+        if log is not None and log.exists():
+            tell(f"The run did not finish. Its log so far: {log}")
+        raise
+    yield result
+    if log is not None:
+        tell(f"log: {log}")
+    if plot is not None:
+        result.plot(plot)
+        tell(f"plot: {plot}")
+
+
+def _unused_log_path(policy: str, seed: int, replication: int) -> Path:
+    stem = re.sub(r"\W", "_", policy.rpartition(":")[2], flags=re.ASCII)[:60] + f"-seed{seed}"
+    stem += f"-replication{replication}" if replication else ""
+    paths = (Path("logs", f"{stem}{f'-{n}' if n > 1 else ''}.jsonl") for n in count(1))
+    return next(path for path in paths if not path.exists())
+
+
+def report(
+    log: options.Log,
+    warmup: options.Warmup = None,
+    threshold: options.Threshold = None,
+    plot: options.Plot = None,
+    clients: options.Clients = None,
+    frames: options.FrameRange = None,
+) -> Output:
+    """Print a logged run's statistics, and draw its ages and inter-delivery times."""
+    if plot is None and (clients or frames):
+        raise InputError("--client and --frames choose what --plot draws, so they need --plot")
+    check_plot(plot)
+    result = aoiemu.report(log, warmup=warmup, threshold=threshold)
+    if plot is not None:
+        result.plot(plot, clients=clients, frames=parse_range(frames))
+        tell(f"plot: {plot}")
+    yield result
+
+
+def theory(
+    scenario: "aoiemu.Scenario",
+    charge: Annotated[
+        float | None, typer.Option(help="A service charge, for the decoupled model's threshold.")
+    ] = None,
+    ages: Annotated[str, typer.Option(help="Ages at which to give Whittle's index.")] = "1,2,5,10",
+) -> Output:
+    """Print the lower bound, guarantees and closed forms that hold for a scenario."""
+    yield aoiemu.theory(scenario, charge=charge, ages=parse_list(ages))
+
+
+def solve(
+    scenario: "aoiemu.Scenario",
+    policies: Annotated[
+        list[str] | None, typer.Option("--policy", help=f"{POLICY_HELP} Repeatable.")
+    ] = None,
+    long_run: Annotated[bool, typer.Option("--long-run", help="Let K grow without end.")] = False,
+    plot: Annotated[Path | None, typer.Option(help="Draw two clients' decision maps here.")] = None,
+) -> Output:
+    """Compute the optimum's and other policies' EWSAoI exactly, without sampling."""
+    check_plot(plot)
+    result = aoiemu.solve(scenario, policies or "optimal", long_run=long_run)
+    yield result
+    if plot is not None:
+        result.plot(plot)
+        tell(f"plot: {plot}")

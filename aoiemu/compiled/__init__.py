@@ -1,0 +1,1 @@
+"""The emulator's numba twin, for many replications."""

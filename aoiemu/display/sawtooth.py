@@ -1,0 +1,58 @@
+"""Each client's age over time, beside the histogram of its inter-delivery times."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
+
+from aoiemu.display.canvas import Figure, label, new_figure, tidy
+from aoiemu.display.palette import COLOURS
+
+_MAX_BARS = 60
+
+
+class Panel(NamedTuple):
+    name: str
+    times: ArrayLike
+    ages: ArrayLike
+    mean_age: float | None
+    gaps: ArrayLike
+    gap_counts: ArrayLike | None
+
+
+def draw_sawtooths(
+    title: str, panels: Sequence[Panel], time_label: str, unit: str, *, whole_numbers: bool
+) -> Figure:
+    figure = new_figure(10, 1.2 + 1.45 * len(panels))
+    figure.suptitle(label(title), fontsize=11)
+    rows = figure.subplots(len(panels), 2, squeeze=False, width_ratios=(3, 1), sharex="col")
+    longest = max(float(np.max(panel.gaps, initial=0)) for panel in panels)
+    if whole_numbers:
+        width = longest // _MAX_BARS + 1
+        bins = np.arange(-0.5, longest + width, width)
+    else:
+        bins = np.linspace(0, longest or 1, _MAX_BARS + 1)
+    for position, (panel, (ages, gaps)) in enumerate(zip(panels, rows, strict=True)):
+        colour = COLOURS[position % len(COLOURS)]
+        ages.plot(panel.times, panel.ages, color=colour, linewidth=1)
+        ages.set_title(label(panel.name), loc="left", fontsize=10, fontweight="bold")
+        if panel.mean_age is not None:
+            ages.axhline(panel.mean_age, color="0.3", linestyle="--", linewidth=0.8)
+            ages.set_title(f"dashed: mean {panel.mean_age:.4g}", loc="right", fontsize=9)
+        ages.set(ylabel=f"age ({label(unit)})", ylim=(0, None))
+        ages.margins(x=0)
+        if np.size(panel.gaps):
+            gaps.hist(panel.gaps, bins, weights=panel.gap_counts, color=colour)
+        else:
+            gaps.text(0.5, 0.5, "no deliveries", ha="center", transform=gaps.transAxes)
+        gaps.set_ylabel("deliveries")
+        whole = [gaps.yaxis, ages.yaxis, ages.xaxis, gaps.xaxis] if whole_numbers else [gaps.yaxis]
+        for axis in whole:
+            axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+        tidy(ages)
+        tidy(gaps)
+    rows[-1, 0].set_xlabel(label(time_label))
+    rows[-1, 1].set_xlabel(f"inter-delivery time ({label(unit)})")
+    return figure

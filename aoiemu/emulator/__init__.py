@@ -1,0 +1,1 @@
+"""The SimPy entities. They are the definition of the model."""

@@ -1,0 +1,48 @@
+"""Who gets a packet in which frame. A client costs nothing between its arrivals."""
+
+from collections.abc import Iterator
+from numbers import Integral
+
+import numpy as np
+
+from aoiemu.errors import InputError, brief
+from aoiemu.model.scenario import Client, Scenario
+from aoiemu.model.streams import ARRIVALS, Streams
+from aoiemu.policies.base import blame
+
+
+class Calendar:
+    def __init__(self, scenario: Scenario, streams: Streams) -> None:
+        self._frames = [
+            _checked_frames(client, streams.open(ARRIVALS, index), scenario.frames)
+            for index, client in enumerate(scenario.clients)
+        ]
+        self._due: dict[int, list[int]] = {}
+        self._book(list(range(len(scenario.clients))))
+
+    def arrivals(self, frame: int) -> list[int]:
+        """The clients that get a packet, in order. Ask once for each frame in turn."""
+        clients = sorted(self._due.pop(frame, ()))
+        self._book(clients)
+        return clients
+
+    def _book(self, clients: list[int]) -> None:
+        for client in clients:
+            if frame := next(self._frames[client], 0):
+                self._due.setdefault(frame, []).append(client)
+
+
+def _checked_frames(client: Client, rng: np.random.Generator, frames: int) -> Iterator[int]:
+    previous = 0
+    try:
+        for frame in client.arrivals.arrival_frames(rng, frames):
+            if not isinstance(frame, int | Integral) or frame <= previous:
+                raise InputError(
+                    f"frames must be increasing whole numbers from 1, "
+                    f"but {brief(frame)} follows {previous}"
+                )
+            if frame > frames:
+                return
+            yield (previous := int(frame))
+    except Exception as error:
+        raise InputError(f"the arrivals of client {client.name} failed: {blame(error)}") from error

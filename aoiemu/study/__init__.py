@@ -1,0 +1,1 @@
+"""Many replications: planning them, running them in parallel and storing them."""
