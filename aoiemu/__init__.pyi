@@ -1,10 +1,15 @@
 # The whole public API. lazy_loader reads this file, and so do type checkers.
 
+from .api.comparison import Comparison as Comparison
 from .api.run_report import Report as Report
 from .api.runs import report as report
 from .api.runs import run as run
 from .api.solutions import Solution as Solution
 from .api.solutions import solve as solve
+from .api.studies import compare as compare
+from .api.studies import load_study as load_study
+from .api.studies import sweep as sweep
+from .api.sweep_result import Sweep as Sweep
 from .api.theoretical import Theory as Theory
 from .api.theoretical import theory as theory
 from .errors import AoiemuWarning as AoiemuWarning

@@ -36,7 +36,7 @@ def _bare_loop():
 
 
 def ticks(work, repeats=9, clock=time.process_time):
-    """What `work` costs: its best time over the tick's best, taking turns so both meet one noise."""
+    """What `work` costs: its best time over the tick's best, the two taking turns."""
     turns = [(_timed(work, clock), _timed(_bare_loop, time.process_time)) for _ in range(repeats)]
     return min(spent for spent, _ in turns) / min(bare for _, bare in turns) * _TICKS
 

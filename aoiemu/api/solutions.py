@@ -47,7 +47,7 @@ class Solution(Result):
     policies: dict[str, ExactValue]
     optimum: ExactValue | None
     """None if it is out of reach and was not asked for."""
-    _resolved: list[ResolvedPolicy]
+    _resolved: dict[str, ResolvedPolicy]
 
     @property
     def lower_bound(self) -> float | None:
@@ -107,7 +107,7 @@ def solve(
     try:
         best = exact_value(network, BUILT_IN["optimal"], long_run=long_run)
     except TooLarge as reason:
-        if any(isinstance(policy, OptimalPolicy) for policy in resolved):
+        if any(isinstance(policy, OptimalPolicy) for policy in resolved.values()):
             raise InputError(f"solving 'optimal' {reason}") from None
         best = None
 
@@ -125,9 +125,9 @@ def solve(
         )
 
     values = {}
-    for policy in resolved:
+    for label, policy in resolved.items():
         try:
-            values[policy.name] = presented(exact_value(network, policy, long_run=long_run))
+            values[label] = presented(exact_value(network, policy, long_run=long_run))
         except NotApplicable as reason:
-            raise InputError(f"solving {policy.name!r} {reason}") from None
+            raise InputError(f"solving {label!r} {reason}") from None
     return Solution(network, long_run, values, presented(best) if best else None, resolved)

@@ -12,23 +12,30 @@ from typing import Any, TextIO
 import typer
 
 from aoiemu.cli.options import Json, Output, scenario_from_flags
+from aoiemu.cli.studies import study_from_flags
 from aoiemu.errors import InputError
+
+_GROUPS: dict[str, Callable[..., Any]] = {
+    "scenario": scenario_from_flags,
+    "study": study_from_flags,
+}
 
 
 def as_command(function: Callable[..., Output]) -> Callable[..., None]:
-    """A parameter `scenario` becomes the scenario's flags, and every command gets --json."""
+    """A parameter named in _GROUPS becomes that group's flags. Every command gets --json."""
     own = dict(inspect.signature(function).parameters)
-    flags = inspect.signature(scenario_from_flags).parameters if own.pop("scenario", None) else {}
-    json_flag = inspect.Parameter(
+    groups = {name: inspect.signature(_GROUPS[name]).parameters for name in own if name in _GROUPS}
+    parameters = {flag: each for flags in groups.values() for flag, each in flags.items()}
+    parameters |= {name: each for name, each in own.items() if name not in groups}
+    parameters["as_json"] = inspect.Parameter(
         "as_json", inspect.Parameter.KEYWORD_ONLY, default=False, annotation=Json
     )
-    parameters = {**flags, **own, "as_json": json_flag}
 
     @functools.wraps(function)
     def command(**given: Any) -> None:
+        for name, flags in groups.items():
+            given[name] = _GROUPS[name](**{flag: given[flag] for flag in flags})
         arguments = {name: given[name] for name in own}
-        if flags:
-            arguments["scenario"] = scenario_from_flags(**{name: given[name] for name in flags})
         out = sys.stdout
         # Whatever a user's policy prints must not get mixed into the result.
         with contextlib.redirect_stdout(sys.stderr):

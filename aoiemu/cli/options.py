@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import aoiemu
+from aoiemu.display.table_files import check_table_path
+from aoiemu.display.text import printable
 from aoiemu.errors import InputError, within
 
 if TYPE_CHECKING:
@@ -24,6 +26,9 @@ Clients = Annotated[
 ]
 FrameRange = Annotated[
     str | None, typer.Option("--frames", metavar="FIRST:LAST", help="Frames, both ends included.")
+]
+Tables = Annotated[
+    list[Path] | None, typer.Option("--table", help="Write a .csv or .parquet file; repeatable.")
 ]
 Warmup = Annotated[int | None, typer.Option(help="Frames to leave out of the statistics.")]
 Threshold = Annotated[int | None, typer.Option(help="Count frames with an age above this.")]
@@ -119,16 +124,26 @@ def parse_range(text: str | None) -> Any:
     return tuple(end.strip() or None for end in text.split(":"))
 
 
-def check_plot(path: Path | None) -> None:
+def check_outputs(plot: Path | None, tables: list[Path] | None = None) -> None:
     """Refuse a bad name before the work and not after it."""
-    if path is not None:
+    if plot is not None:
         from aoiemu.display.canvas import check_picture_path
 
-        check_picture_path(path)
+        check_picture_path(plot)
+    for table in tables or ():
+        check_table_path(table)
+
+
+def deliver(result: Any, plot: Path | None, tables: list[Path] | None = None) -> Output:
+    """The result goes out first, so that a file that cannot be written does not lose it."""
+    yield result
+    for table in tables or ():
+        tell(f"table: {result.save(table)}")
+    if plot is not None:
+        result.plot(plot)
+        tell(f"plot: {plot}")
 
 
 def tell(message: str) -> None:
     """Say something beside the result, on standard error."""
-    from aoiemu.display.text import printable
-
     typer.echo(printable(message), err=True)

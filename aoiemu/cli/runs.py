@@ -9,7 +9,7 @@ import typer
 
 import aoiemu
 from aoiemu.cli import options
-from aoiemu.cli.options import POLICY_HELP, Output, check_plot, parse_list, parse_range, tell
+from aoiemu.cli.options import POLICY_HELP, Output, check_outputs, parse_list, parse_range, tell
 from aoiemu.errors import InputError
 
 
@@ -27,7 +27,7 @@ def run(
     """Emulate one run, log its events and print its statistics."""
     if no_log and log is not None:
         raise InputError("give --log or --no-log, not both")
-    check_plot(plot)
+    check_outputs(plot)
     if log is None and not no_log:
         log = _unused_log_path(policy or scenario.policy, scenario.seed, replication)
     try:
@@ -36,12 +36,9 @@ def run(
         if log is not None and log.exists():
             tell(f"The run did not finish. Its log so far: {log}")
         raise
-    yield result
+    yield from options.deliver(result, plot)
     if log is not None:
         tell(f"log: {log}")
-    if plot is not None:
-        result.plot(plot)
-        tell(f"plot: {plot}")
 
 
 def _unused_log_path(policy: str, seed: int, replication: int) -> Path:
@@ -62,7 +59,7 @@ def report(
     """Print a logged run's statistics, and draw its ages and inter-delivery times."""
     if plot is None and (clients or frames):
         raise InputError("--client and --frames choose what --plot draws, so they need --plot")
-    check_plot(plot)
+    check_outputs(plot)
     result = aoiemu.report(log, warmup=warmup, threshold=threshold)
     if plot is not None:
         result.plot(plot, clients=clients, frames=parse_range(frames))
@@ -90,9 +87,6 @@ def solve(
     plot: Annotated[Path | None, typer.Option(help="Draw two clients' decision maps here.")] = None,
 ) -> Output:
     """Compute the optimum's and other policies' EWSAoI exactly, without sampling."""
-    check_plot(plot)
+    check_outputs(plot)
     result = aoiemu.solve(scenario, policies or "optimal", long_run=long_run)
-    yield result
-    if plot is not None:
-        result.plot(plot)
-        tell(f"plot: {plot}")
+    yield from options.deliver(result, plot)

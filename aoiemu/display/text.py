@@ -19,7 +19,7 @@ def _spelt_out(character: str) -> str:
 
 def figure(value: float, decimals: int = 4) -> str:
     """Fixed decimals so that columns line up, unless they would hide the value or bloat it."""
-    if value and math.isfinite(value) and not 10.0 ** (1 - decimals) <= abs(value) < 1e10:
+    if value and math.isfinite(value) and not 10.0**-decimals <= abs(value) < 1e10:
         return f"{value:.3e}"
     return f"{value:,.{decimals}f}"
 
@@ -28,5 +28,12 @@ def percent(share: float) -> str:
     return f"{100 * share:.2f}%" if share == 0 or abs(share) >= 1e-4 else f"{100 * share:.1e}%"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" + ("" if count == 1 else "s")
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def plus_minus(mean: float | None, high: float | None) -> str:
+    """A mean, and the half-width of the interval that reaches up to `high`."""
+    if mean is None:
+        return "-"
+    return figure(mean) if high is None else f"{figure(mean)} +- {figure(high - mean)}"

@@ -115,8 +115,8 @@ class LogReader:
                     raise LogError(self.path, number, f"corrupt record: {error}") from None
                 yield number, [record]
 
-    def batches(self) -> Iterator[list[Event]]:
-        """The events of whole frames, checked to make sense for the header's network."""
+    def batches(self, *, unfinished_frame: bool = False) -> Iterator[list[Event]]:
+        """Events, checked to make sense for the header's network. By default, whole frames only."""
         names, slots = set(self.scenario.names), self.scenario.slots_per_frame
         frame, count, closed = 1, 0, False
         pending: list[Event] = []
@@ -147,6 +147,8 @@ class LogReader:
             elif len(pending) > _MAX_FRAME_EVENTS:
                 raise LogError(self.path, first, f"frame {frame} never ends")
         self.complete = closed
+        if unfinished_frame and pending:
+            yield pending
 
     def _check_end(self, end: End, number: int, closed: bool, frames: int, events: int) -> None:
         if closed:

@@ -12,9 +12,10 @@ from aoiemu.exact.shares import Floats, shares
 from aoiemu.exact.solver import opening_picks, optimum, priority_value
 from aoiemu.model.scenario import Scenario
 from aoiemu.policies.base import ResolvedPolicy, blame
-from aoiemu.policies.knowledge import FIXED_INPUTS
+from aoiemu.policies.by_age import priority_at
 from aoiemu.policies.optimal import OptimalPolicy
-from aoiemu.policies.priority import PriorityPolicy, check_priority
+from aoiemu.policies.priority import PriorityPolicy
+from aoiemu.policies.purity import repeatably
 from aoiemu.policies.randomized import RandomizedPolicy
 
 
@@ -28,18 +29,18 @@ def exact_value(scenario: Scenario, policy: ResolvedPolicy, *, long_run: bool) -
 
 
 def decision_maps(
-    scenario: Scenario, policies: list[ResolvedPolicy], *, long_run: bool
+    scenario: Scenario, policies: dict[str, ResolvedPolicy], *, long_run: bool
 ) -> dict[str, NDArray[np.int8]]:
     """For the optimum and each policy: the first pick of a frame, at each pair of ages."""
     if len(scenario.clients) != 2:
         raise NotApplicable(f"a decision map needs two clients, not {len(scenario.clients)}")
     problem = Problem.of(scenario, long_run=long_run)
     maps = {"optimal": opening_picks(problem)}
-    for policy in policies:
+    for label, policy in policies.items():
         if not isinstance(policy, OptimalPolicy | RandomizedPolicy):
             priorities = priorities_by_age(scenario, policy)
             grid = Grid(problem, maps["optimal"].shape)
-            maps[policy.name] = grid.picks_by_priority(priorities)[0][NOBODY]
+            maps[label] = grid.picks_by_priority(priorities)[0][NOBODY]
     return maps
 
 
@@ -51,26 +52,16 @@ def priorities_by_age(scenario: Scenario, policy: ResolvedPolicy) -> Priorities:
         )
     for name in {"frame", "last_delivery"}.intersection(policy.inputs):
         raise NotApplicable(f"needs a policy whose only state is the ages, but it uses `{name}`")
-    fixed = {name: FIXED_INPUTS[name](scenario) for name in policy.inputs if name in FIXED_INPUTS}
+    at = priority_at(scenario, policy)
 
     def priorities(client: int, slot: int, cap: int) -> Floats:
-        known = {name: values[client] for name, values in fixed.items()}
-        known.update(system_time=0, backlog=1, in_flight=0, belief=scenario.p[client], slot=slot)
-
-        def at(age: int) -> float:
+        def blaming(age: int) -> float:
             try:
-                values = [age if name == "age" else known[name] for name in policy.inputs]
-                priority = policy.formula(*values)
-                check_priority(priority, scenario.names[client])
-                return float(priority)
+                return at(client, slot, age)
             except (Exception, SystemExit) as error:
-                raise PolicyError(
-                    f"policy {policy.name!r} failed at age {age}: {blame(error)}"
-                ) from error
+                cause = f"policy {policy.name!r} failed at age {age}: {blame(error)}"
+                raise PolicyError(cause) from error
 
-        table = np.array([at(age) for age in range(1, cap + 1)])
-        if any(at(age) != table[age - 1] for age in range(1, min(cap, 20) + 1)):
-            raise NotApplicable("needs a priority that is the same whenever its inputs are")
-        return table
+        return repeatably(policy, lambda: np.array([blaming(age) for age in range(1, cap + 1)]))
 
     return priorities

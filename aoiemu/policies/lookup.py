@@ -5,7 +5,6 @@ import importlib
 import os
 import sys
 import types
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -55,32 +54,32 @@ def built_in(name: str) -> ResolvedPolicy:
     raise unknown("policy", name, BUILT_IN)
 
 
-def policy_for(scenario: Scenario, policy: PolicyLike | None) -> ResolvedPolicy:
+def policy_for(scenario: Scenario, policy: PolicyLike | ResolvedPolicy | None) -> ResolvedPolicy:
     return built_in(scenario.policy) if policy is None else resolve(policy)
 
 
-def resolve(policy: PolicyLike) -> ResolvedPolicy:
+def resolve(policy: PolicyLike | ResolvedPolicy) -> ResolvedPolicy:
+    if isinstance(policy, ResolvedPolicy):
+        return policy
     if isinstance(policy, str):
         return _wrap(policy, _load(policy)) if ":" in policy else built_in(policy)
     return _wrap(_name_of(policy), policy)
 
 
-def resolve_all(policies: Any) -> list[ResolvedPolicy]:
-    """One policy, a list of them, or a dict from labels to policies."""
+def resolve_all(policies: Any) -> dict[str, ResolvedPolicy]:
+    """By label, from one policy, a list of them, or a dict from labels to policies."""
     if isinstance(policies, dict):
-        resolved = [replace(resolve(policy), name=str(name)) for name, policy in policies.items()]
+        labelled = {str(label): resolve(policy) for label, policy in policies.items()}
     else:
-        listed = policies if isinstance(policies, list | tuple) else [policies]
-        resolved = [resolve(policy) for policy in listed]
-    if not resolved:
+        labelled = {}
+        for policy in map(resolve, policies if isinstance(policies, list | tuple) else [policies]):
+            if labelled.setdefault(policy.name, policy) is not policy:
+                raise InputError(
+                    f"two policies are called {brief(policy.name)}. Label them with a dict"
+                )
+    if not labelled:
         raise InputError("policies is empty")
-    names = [policy.name for policy in resolved]
-    for name in names:
-        if names.count(name) > 1:
-            raise InputError(
-                f"two policies are called {brief(name)}. Drop one, or label them with a dict"
-            )
-    return resolved
+    return labelled
 
 
 def _wrap(name: str, code: object) -> ResolvedPolicy:

@@ -1,0 +1,187 @@
+"""Many replications: comparing policies, and sweeping parameters."""
+
+import functools
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import nullcontext
+from typing import Any, TypedDict, Unpack
+
+from aoiemu.api.arguments import (
+    PathLike,
+    Policies,
+    ScenarioLike,
+    as_path,
+    as_scenario,
+    warn,
+    why_unstable,
+)
+from aoiemu.api.comparison import Comparison
+from aoiemu.api.sweep_result import Sweep
+from aoiemu.display.progress import progress_bar
+from aoiemu.errors import InputError, PolicyError, unknown
+from aoiemu.exact.assumptions import NotApplicable
+from aoiemu.exact.problem import Problem
+from aoiemu.exact.solver import is_cheap, optimum
+from aoiemu.model import checks
+from aoiemu.model.description import vary
+from aoiemu.model.limits import MAX_RUNS, MAX_WORKERS
+from aoiemu.model.scenario import Scenario
+from aoiemu.model.totals import ewsaoi_of
+from aoiemu.policies.base import ResolvedPolicy
+from aoiemu.policies.lookup import resolve_all
+from aoiemu.study.executors import Executors, local_cores
+from aoiemu.study.grid import grid_points
+from aoiemu.study.plan import Engine, Point, Study, load_manifest, save_manifest
+from aoiemu.study.runner import Runner, precision_shortfall
+from aoiemu.study.store import open_store
+
+PAPER_POLICIES = ("greedy", "randomized", "randomized_wc", "max_weight", "whittle")
+
+
+class StudyOptions(TypedDict, total=False):
+    """What `compare` and `sweep` both take."""
+
+    baseline: str | None
+    """The policy that paired differences are taken against. Default: the first."""
+    confidence: float
+    """Of the intervals. Default: 0.95."""
+    precision: float | None
+    """Add runs until every interval's half-width is within this share of its mean."""
+    max_runs: int
+    """Where `precision` gives up. Default: 100,000."""
+    optimum: bool | None
+    """Whether to compute the exact optimum. Default: where it takes about a second."""
+    engine: Engine
+    """Default: "compiled", which leaves to the "emulator" what it cannot run."""
+    workers: int | None
+    """Default: all local cores."""
+    scheduler: str | None
+    """The address of a Dask scheduler to use in place of local cores."""
+    store: PathLike | None
+    """A file that keeps finished work, so that it is not done again."""
+    progress: bool
+
+
+def compare(
+    scenario: ScenarioLike,
+    policies: Policies = PAPER_POLICIES,
+    *,
+    runs: int = 100,
+    **options: Unpack[StudyOptions],
+) -> Comparison:
+    """Run replications 0 to runs - 1 of every policy, each replication on the same luck."""
+    point = Point({}, as_scenario(scenario), checks.integer("runs", runs, 1, MAX_RUNS))
+    resolved = resolve_all(policies)
+    study = _carry_out([point], resolved, options)
+    for label, cell in point.cells.items():
+        if cell.error:
+            raise PolicyError(f"{label}, {cell.error}")
+    return Comparison(study, point, resolved)
+
+
+def sweep(
+    scenario: ScenarioLike | Callable[..., Scenario],
+    grid: Mapping[str, Iterable[Any]],
+    policies: Policies = PAPER_POLICIES,
+    *,
+    runs: int = 100,
+    **options: Unpack[StudyOptions],
+) -> Sweep:
+    """`compare` at every combination of the grid's values.
+
+    The grid's keys are parameters of the scenario, as in `vary`, or the keyword arguments of a
+    function that returns a scenario. A point that fails is reported, and the others are kept.
+    """
+    if callable(scenario):
+        build = scenario
+    else:
+        base = as_scenario(scenario)
+
+        def build(**changes: object) -> Scenario:
+            return vary(base, changes)
+
+    points = grid_points(build, grid, checks.integer("runs", runs, 1, MAX_RUNS))
+    resolved = resolve_all(policies)
+    result = Sweep(_carry_out(points, resolved, options), resolved)
+    if result.failures:
+        warn(f"{len(result.failures)} failed, the first being {result.failures[0]}")
+    return result
+
+
+def load_study(store: PathLike, position: int = -1) -> Sweep:
+    """A study from a store, by default the latest, as far as it got. No policy's code is run.
+
+    A stored comparison comes back as a sweep of one point.
+    """
+    with open_store(as_path("store", store), create=False) as opened:
+        study = load_manifest(opened, position)
+    cells = [(point, cell) for point in study.points for cell in point.cells.values()]
+    if any(len(cell.samples) < point.runs and not cell.error for point, cell in cells):
+        warn("the study is unfinished, so some results have fewer runs than planned or none")
+    return Sweep(study, {})
+
+
+def _carry_out(
+    points: list[Point], policies: dict[str, ResolvedPolicy], options: StudyOptions
+) -> Study:
+    study, engine = _checked_study(points, list(policies), options)
+    max_runs = checks.integer("max_runs", options.get("max_runs", 100_000), 1, MAX_RUNS)
+    workers, path = options.get("workers"), options.get("store")
+    cores = local_cores() if workers is None else checks.integer("workers", workers, 1, MAX_WORKERS)
+    notify = functools.cache(warn)  # each message once
+    for point in points:
+        for policy in policies.values():
+            if point.scenario and (reason := why_unstable(point.scenario, policy)):
+                notify(f"{_place(point)}{reason}")
+    with (
+        open_store(as_path("store", path), create=True) if path else nullcontext() as store,
+        Executors(cores, options.get("scheduler")) as executors,
+        progress_bar("runs", wanted=options.get("progress", True)) as advance,
+    ):
+        runner = Runner(study, policies, executors, store, max_runs, notify, advance)
+        runner.run(engine, always_spawn=workers is not None)
+        for point in points:
+            point.optimum = _optimum_at(point, options.get("optimum"), notify)
+            if precision_shortfall(study, point) > 1:
+                notify(f"{_place(point)}the precision was not reached in {point.runs:,} runs")
+        if store:
+            save_manifest(store, study)
+    return study
+
+
+def _checked_study(
+    points: list[Point], labels: list[str], options: StudyOptions
+) -> tuple[Study, Engine]:
+    for name in options:
+        if name not in StudyOptions.__annotations__:
+            raise unknown("option", name, ["runs", *StudyOptions.__annotations__])
+    engine, baseline = options.get("engine", "compiled"), options.get("baseline") or labels[0]
+    if engine not in ("compiled", "emulator"):
+        raise unknown("engine", engine, ("compiled", "emulator"))
+    if baseline not in labels:
+        raise unknown("baseline", baseline, labels)
+    confidence = checks.probability("confidence", options.get("confidence", 0.95))
+    if confidence == 1:
+        raise InputError("confidence must be below 1")
+    precision = options.get("precision")
+    precision = None if precision is None else checks.probability("precision", precision)
+    return Study(points, labels, baseline, confidence, precision), engine
+
+
+def _place(point: Point) -> str:
+    return "".join(f"{name} = {value}: " for name, value in point.parameters.items())
+
+
+def _optimum_at(point: Point, wanted: bool | None, notify: Callable[[str], None]) -> float | None:
+    scenario = point.scenario
+    if scenario is None or wanted is False:
+        return None
+    try:
+        problem = Problem.of(scenario, long_run=False)
+        if not (wanted or is_cheap(problem)):
+            return None
+        value, _ = optimum(problem)
+    except NotApplicable as reason:
+        if wanted:
+            notify(f"{_place(point)}the optimum {reason}")
+        return None
+    return float(ewsaoi_of(value.objective, scenario.weights, scenario.slots_per_frame))

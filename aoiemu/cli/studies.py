@@ -1,0 +1,102 @@
+"""aoiemu compare and sweep."""
+
+from decimal import Decimal
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import aoiemu
+from aoiemu.cli import options
+from aoiemu.cli.options import POLICY_HELP, Output, check_outputs, parse_list, split_setting, tell
+from aoiemu.errors import InputError
+from aoiemu.model.limits import MAX_POINTS
+
+_DEFAULT_STORE = Path("results", "studies.sqlite")
+
+
+def _flag(*names: str, help: str) -> Any:
+    return typer.Option(*names, help=help, rich_help_panel="Study")
+
+
+def study_from_flags(
+    policies: Annotated[
+        list[str] | None,
+        _flag("--policy", help=f"{POLICY_HELP} Repeatable. Default: the paper's five."),
+    ] = None,
+    runs: Annotated[int, _flag(help="Replications of each policy, counted from 0.")] = 100,
+    baseline: Annotated[
+        str | None, _flag(help="For paired differences. Default: the first.")
+    ] = None,
+    confidence: Annotated[float, _flag(help="Of the intervals.")] = 0.95,
+    precision: Annotated[
+        str | None, _flag(help="Add runs until the intervals are this tight, as 0.01 or 1%.")
+    ] = None,
+    max_runs: Annotated[int, _flag(help="Where --precision gives up.")] = 100_000,
+    optimum: Annotated[
+        bool | None, _flag("--optimum/--no-optimum", help="Default: where it is cheap.")
+    ] = None,
+    engine: Annotated[str, _flag(help="compiled or emulator; results are equal.")] = "compiled",
+    workers: Annotated[int | None, _flag(help="Default: all local cores.")] = None,
+    scheduler: Annotated[str | None, _flag(help="A Dask scheduler's address.")] = None,
+) -> dict[str, Any]:
+    return {name: value for name, value in locals().items() if value is not None}
+
+
+def compare(
+    scenario: "aoiemu.Scenario",
+    study: dict[str, Any],
+    store: Annotated[Path | None, typer.Option(help="Keep finished work in this file.")] = None,
+    tables: options.Tables = None,
+    plot: options.Plot = None,
+) -> Output:
+    """Compare policies over many replications, on the same luck."""
+    check_outputs(plot, tables)
+    result = aoiemu.compare(scenario, store=store, **study)
+    yield from options.deliver(result, plot, tables)
+
+
+def sweep(
+    scenario: "aoiemu.Scenario",
+    study: dict[str, Any],
+    vary: Annotated[
+        list[str],
+        typer.Option(
+            metavar="NAME=VALUES",
+            help="As queue=latest,fifo or slots_per_frame=1:10 or p=0.1:0.9:0.2; repeatable.",
+        ),
+    ],
+    store: Annotated[Path, typer.Option(help="Keeps finished work.")] = _DEFAULT_STORE,
+    no_store: Annotated[bool, typer.Option("--no-store", help="Keep and reuse nothing.")] = False,
+    tables: options.Tables = None,
+    plot: options.Plot = None,
+) -> Output:
+    """Compare policies over a grid of parameter values. Run it again to do only what is missing."""
+    check_outputs(plot, tables)
+    grid: dict[str, list[Any]] = {}
+    for name, text in (split_setting("--vary", setting) for setting in vary):
+        if name in grid:
+            raise InputError(f"--vary names {name} twice")
+        grid[name] = _steps(text) if ":" in text and "{" not in text else parse_list(text)
+    result = aoiemu.sweep(scenario, grid, store=None if no_store else store, **study)
+    if not no_store:
+        tell(f"store: {store}")
+    yield from options.deliver(result, plot, tables)
+
+
+def _steps(text: str) -> list[Any]:
+    """FIRST:LAST or FIRST:LAST:STEP, ends included. Decimal keeps 0.1 + 0.2 from drifting."""
+    try:
+        first, last, step = map(Decimal, (text if text.count(":") > 1 else f"{text}:1").split(":"))
+        count = int((last - first) / step) + 1 if step > 0 and last >= first else 0
+    except (ValueError, ArithmeticError):
+        count = 0
+    if not 0 < count <= MAX_POINTS:
+        raise InputError(
+            f"{text!r} must be FIRST:LAST[:STEP], rising in up to {MAX_POINTS:,} steps"
+        )
+    if "." in text and text.count(":") == 1:
+        raise InputError(f"{text!r} needs a step, as in {text}:0.1")
+    values = [first + position * step for position in range(count)]
+    whole = all(value == int(value) for value in values)
+    return [int(value) if whole else float(value) for value in values]
