@@ -1,6 +1,14 @@
 # The whole public API. lazy_loader reads this file, and so do type checkers.
 
+from . import events as events
 from .api.comparison import Comparison as Comparison
+from .api.differences import Difference as Difference
+from .api.differences import diff as diff
+from .api.explanations import Explanation as Explanation
+from .api.explanations import explain as explain
+from .api.pages import view as view
+from .api.policy_checks import PolicyCheck as PolicyCheck
+from .api.policy_checks import check_policy as check_policy
 from .api.run_report import Report as Report
 from .api.runs import report as report
 from .api.runs import run as run
@@ -12,6 +20,12 @@ from .api.studies import sweep as sweep
 from .api.sweep_result import Sweep as Sweep
 from .api.theoretical import Theory as Theory
 from .api.theoretical import theory as theory
+from .api.traces import Episodes as Episodes
+from .api.traces import Trace as Trace
+from .api.traces import episodes as episodes
+from .api.traces import trace as trace
+from .api.verification import Verification as Verification
+from .api.verification import verify as verify
 from .errors import AoiemuWarning as AoiemuWarning
 from .errors import InputError as InputError
 from .errors import LogError as LogError

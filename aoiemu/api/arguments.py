@@ -72,3 +72,9 @@ def warn(message: str) -> None:
 def why_unstable(scenario: Scenario, policy: ResolvedPolicy) -> str | None:
     idles = isinstance(policy, RandomizedPolicy) and not policy.work_conserving
     return instability(scenario, randomized=idles)
+
+
+def warn_if_partial(reader: LogReader) -> None:
+    """Call it after a pass over the whole log."""
+    if not reader.complete:
+        warn(f"{reader.path} is partial: the run did not finish, or the file was cut short")

@@ -9,15 +9,16 @@ from aoiemu.model.scenario import Scenario
 
 
 class Result(ABC):
-    _found_fault = False
-    """A check sets this, to make its command exit with status 1."""
-
     @abstractmethod
     def to_dict(self) -> dict[str, Any]:
         """The same plain data that the command prints under --json."""
 
     @abstractmethod
     def _sheet(self) -> Sheet: ...
+
+    def _found_fault(self) -> bool:
+        """Whether the command should exit with status 1."""
+        return False
 
     def __repr__(self) -> str:
         return to_text(self._sheet())

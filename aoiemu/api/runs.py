@@ -13,6 +13,7 @@ from aoiemu.api.arguments import (
     as_scenario,
     open_log,
     warn,
+    warn_if_partial,
     why_unstable,
 )
 from aoiemu.api.run_report import Report
@@ -26,7 +27,7 @@ from aoiemu.model.limits import MAX_SEED
 from aoiemu.model.parts import plain_settings
 from aoiemu.model.scenario import Scenario
 from aoiemu.policies.base import ResolvedPolicy
-from aoiemu.policies.lookup import PolicyLike, policy_for
+from aoiemu.policies.lookup import PolicyLike, built_in, policy_for, resolve
 from aoiemu.version import __version__
 
 
@@ -80,8 +81,7 @@ def report(
     )
     with progress_bar("frames", wanted=progress) as advance:
         result = report_of(reader, _watched(reader.batches(), scenario, advance), scenario)
-    if not result.complete:
-        warn(f"{log} is partial: it holds {result.frames:,} of {scenario.frames:,} frames")
+    warn_if_partial(reader)
     return result
 
 
@@ -104,6 +104,13 @@ def _watched(
     for batch in batches:
         advance(batch[-1].frame, scenario.frames)
         yield batch
+
+
+def logged_policy(reader: LogReader, given: PolicyLike | None) -> ResolvedPolicy | None:
+    """The policy that the user names, or else the log's if it is built in."""
+    if given is not None:
+        return resolve(given)
+    return built_in(reader.header.policy.name) if reader.header.policy.built_in else None
 
 
 def header_of(scenario: Scenario, policy: ResolvedPolicy, replication: int) -> Header:

@@ -40,7 +40,9 @@ class Sweep(Tabular):
             for point in self.points
             for error in dict.fromkeys(point.errors.values())
         ]
-        self._found_fault = bool(self.failures)
+
+    def _found_fault(self) -> bool:
+        return bool(self.failures)
 
     def at(
         self, parameters: dict[str, Parameter] | None = None, /, **more: Parameter

@@ -52,7 +52,7 @@ def _print_all(output: Output, as_json: bool, out: TextIO) -> int:
     status = 0
     for item in output:
         if not isinstance(item, str):
-            status = max(status, int(item._found_fault))
+            status = max(status, int(item._found_fault()))
             item = (json.dumps(item.to_dict(), allow_nan=False) if as_json else str(item)) + "\n"
         try:
             out.write(item)

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import aoiemu
-from aoiemu.cli import runs, studies
+from aoiemu.cli import runs, studies, traces
 from aoiemu.cli.command import as_command
 from aoiemu.cli.options import tell
 from aoiemu.errors import AoiemuWarning, InputError
@@ -20,7 +20,10 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (runs.run, runs.report, runs.theory, runs.solve, studies.compare, studies.sweep):
+for command in (
+    *(runs.run, runs.report, runs.theory, runs.solve, studies.compare, studies.sweep),
+    *(traces.trace, traces.explain, traces.verify, traces.diff, traces.view, traces.check_policy),
+):
     app.command()(as_command(command))
 
 

@@ -91,8 +91,8 @@ class LogReader:
             if ends_like_a_record or (unfinished and last.startswith(b'{"event":"end"')):
                 yield [bytes(unfinished)]
 
-    def records(self) -> Iterator[tuple[int, list[Event | End]]]:
-        """Every record after the header, unchecked: batches, each with its first line's number."""
+    def _records(self) -> Iterator[tuple[int, list[Event | End]]]:
+        """Batches of records, each with its first line's number."""
         number = 1
         for batch in self._lines():
             lines, number = (batch[1:], 2) if number == 1 else (batch, number)
@@ -103,6 +103,10 @@ class LogReader:
             else:
                 yield number, records
             number += len(lines)
+
+    def numbered(self) -> Iterator[tuple[int, Event | End]]:
+        """Every record after the header, unchecked, with its line's number."""
+        return (line for first, records in self._records() for line in enumerate(records, first))
 
     def _records_one_by_one(
         self, lines: list[bytes], first: int
@@ -120,7 +124,7 @@ class LogReader:
         names, slots = set(self.scenario.names), self.scenario.slots_per_frame
         frame, count, closed = 1, 0, False
         pending: list[Event] = []
-        for first, records in self.records():
+        for first, records in self._records():
             whole = 0
             for number, record in enumerate(records, first):
                 if isinstance(record, PacketEvent):

@@ -59,6 +59,28 @@ def _with_absent_parts(row: Any) -> Any:
     return row
 
 
+def differences(a: Mapping[str, Any], b: Mapping[str, Any]) -> dict[str, tuple[Any, Any]]:
+    """Where two descriptions differ, by the parameter names that `vary` takes."""
+    one, other = _flattened(a), _flattened(b)
+    keys = dict.fromkeys([*one, *other])
+    return {k: (one.get(k), other.get(k)) for k in keys if one.get(k) != other.get(k)}
+
+
+def _flattened(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat = {}
+    for key, value in table.items():
+        if key == "clients" and not prefix:
+            flat[key] = [client.get("name") for client in value]
+            for client in value:
+                own = {key: each for key, each in client.items() if key != "name"}
+                flat |= _flattened(own, f"{client.get('name')}.")
+        elif isinstance(value, Mapping):
+            flat |= _flattened(value, f"{prefix}{key}.")
+        else:
+            flat[prefix + key] = list(value) if isinstance(value, tuple) else value
+    return flat
+
+
 def vary(scenario: Scenario, changes: Mapping[str, object]) -> Scenario:
     """A copy of the scenario with some parameters changed.
 

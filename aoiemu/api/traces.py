@@ -1,0 +1,150 @@
+"""Finding things in a log: events, and the worst episodes of age."""
+
+import html
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain, islice
+from typing import TYPE_CHECKING, Any
+
+import msgspec
+
+from aoiemu.analysis.episodes import Episode, worst_episodes
+from aoiemu.analysis.selection import Selection
+from aoiemu.api.arguments import (
+    Frames,
+    Names,
+    PathLike,
+    chosen_names,
+    frame_range,
+    open_log,
+    warn_if_partial,
+)
+from aoiemu.api.result import Result
+from aoiemu.api.tabular import Tabular
+from aoiemu.display.events import HEADING, event_line
+from aoiemu.display.sheet import Cell, Sheet, Table
+from aoiemu.events.reader import LogReader
+from aoiemu.events.schema import EVENT_KINDS, HEADER_PADDING, Event
+from aoiemu.model import checks
+from aoiemu.model.limits import MAX_EPISODES, MAX_FRAMES
+
+if TYPE_CHECKING:
+    import polars
+
+_PREVIEW = 20
+
+
+class Trace(Tabular):
+    """Some of a log's events. Each pass over them streams from the file again."""
+
+    def __init__(self, reader: LogReader, selection: Selection) -> None:
+        self._reader, self._selection = reader, selection
+        self.scenario = reader.scenario
+        self.policy = reader.header.policy.name
+        self.replication = reader.header.replication
+
+    def _batches(self) -> Iterator[list[Event]]:
+        def read() -> Iterator[list[Event]]:
+            yield from self._reader.batches(unfinished_frame=True)
+            warn_if_partial(self._reader)
+
+        return self._selection.apply(read())
+
+    def __iter__(self) -> Iterator[Event]:
+        return chain.from_iterable(self._batches())
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"events": msgspec.json.decode(msgspec.json.encode(list(self)))}
+
+    def to_polars(self) -> "polars.DataFrame":
+        """A row for each event, and a column for each key of any kind of event."""
+        import polars as pl
+
+        blank = {"event": "", **HEADER_PADDING}
+        del blank["events"]
+        schema, encode = pl.DataFrame([blank]).schema, msgspec.json.Encoder().encode_lines
+        pieces = [pl.read_ndjson(encode(batch), schema=schema) for batch in self._batches()]
+        return pl.concat([pl.DataFrame(schema=schema), *pieces])
+
+    def _sheet(self) -> Sheet:
+        events = list(islice(self, _PREVIEW + 1))
+        return [HEADING, *map(event_line, events[:_PREVIEW]), *["..."] * len(events[_PREVIEW:])]
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(repr(self))}</pre>"
+
+
+def trace(
+    log: PathLike,
+    *,
+    clients: Names = None,
+    kinds: Names = None,
+    frames: Frames = None,
+    packet: int | None = None,
+) -> Trace:
+    """A log's events, as an iterable of the types in `aoiemu.events` or as a data frame.
+
+    With `clients`, an event that speaks for all clients becomes one for each of those chosen.
+    """
+    reader = open_log(log)
+    selection = Selection(
+        None if clients is None else chosen_names("client", clients, reader.scenario.names),
+        None if kinds is None else chosen_names("kind of event", kinds, EVENT_KINDS),
+        *frame_range(frames, reader.scenario.frames),
+        None if packet is None else checks.integer("packet", packet, 1, MAX_FRAMES),
+    )
+    return Trace(reader, selection)
+
+
+@dataclass(frozen=True, repr=False)
+class Episodes(Result):
+    """A list of episodes, the highest peak first."""
+
+    _found: list[Episode]
+
+    def __getitem__(self, position: int) -> Episode:
+        return self._found[position]
+
+    def __iter__(self) -> Iterator[Episode]:
+        return iter(self._found)
+
+    def __len__(self) -> int:
+        return len(self._found)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "episodes": [
+                {**vars(each), "served_instead": dict(each.served_instead), "cause": each.cause}
+                for each in self
+            ]
+        }
+
+    def _sheet(self) -> Sheet:
+        rows: list[list[Cell]] = [
+            [
+                *(each.client, f"{each.first_frame}:{each.last_frame}"),
+                f"{each.first_age} to {each.peak_age}{'' if each.delivered else '+'}",
+                *(each.losses, each.passed_over, each.no_packet, each.cause),
+            ]
+            for each in self
+        ]
+        columns = ["client", "frames", "age\n(frames)", "lost\n(slots)", "passed over\n(slots)"]
+        columns += ["no packet\n(slots)", "main cause"]
+        sheet: Sheet = [Table("The highest climbs of age", columns, rows, text_columns=(0, 6))]
+        return sheet + ["+ still rising when the log ends"] * any(not e.delivered for e in self)
+
+
+def episodes(
+    log: PathLike, count: int = 10, *, clients: Names = None, frames: Frames = None
+) -> Episodes:
+    """The highest climbs of age that touch `frames`, each with where its slots went."""
+    reader = open_log(log)
+    found = worst_episodes(
+        reader.scenario,
+        reader.batches,
+        checks.integer("count", count, 1, MAX_EPISODES),
+        set(chosen_names("client", clients, reader.scenario.names)),
+        frame_range(frames, reader.scenario.frames),
+    )
+    warn_if_partial(reader)
+    return Episodes(found)

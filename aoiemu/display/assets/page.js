@@ -1,0 +1,164 @@
+// The page's controls. Names reach the document only as text nodes.
+
+const MOST_HISTOGRAMS = 12;
+const byId = (id) => document.getElementById(id);
+const number = (value, digits = 0) =>
+  value.toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits });
+
+function make(tag, className, ...children) {
+  const element = document.createElement(tag);
+  element.className = className;
+  element.append(...children);
+  return element;
+}
+
+const allLanes = run.clients.map((_, lane) => lane);
+const byPeak = [...allLanes].sort((a, b) => run.clients[b].max_age - run.clients[a].max_age);
+const state = { chosen: new Set(byPeak.slice(0, 10)), range: [1, run.frames + 1], kept: null };
+const chosenLanes = () => allLanes.filter((lane) => state.chosen.has(lane));
+
+function showFigures() {
+  const figures = [
+    ["EWSAoI", number(run.ewsaoi, 3), "slots"],
+    ["Objective J", number(run.objective, 3), "frames"],
+    ["Highest age", number(run.clients[byPeak[0]].max_age), "frames"],
+    ["Utilisation", number(100 * run.utilisation, 1) + "%", "of slots"],
+  ];
+  if (run.lower_bound !== null) figures.splice(1, 0, ["Long-run lower bound", number(run.lower_bound, 3), "slots"]);
+  byId("figures").append(...figures.map(([name, value, unit]) => make("div", "", make("div", "", name), make("b", "", value), unit)));
+  byId("partial").hidden = run.complete;
+  byId("partial").textContent = `PARTIAL: this log holds ${number(run.frames)} of ${number(run.plannedFrames)} frames.`;
+}
+
+async function showRange([from, to]) {
+  const length = Math.min(run.frames, Math.max(to - from, Math.min(1, 4 / T)));
+  from = Math.max(1, Math.min(from, run.frames + 1 - length));
+  state.range = [from, Math.min(from + length, run.frames + 1)];
+  const detail = `frames ${number(run.window[0])} to ${number(run.window[1])}`;
+  const notes = [
+    isDetailed(state.range)
+      ? "Exact ages." + ((to - from) * T <= MOST_SLOT_MARKS ? " × marks a lost transmission." : " Zoom in for single slots.")
+      : `Overview: the highest age in each ${number(run.binFrames)} frames. Single slots are held for ${detail}; aoiemu view --frames chooses others.`,
+  ];
+  if (state.chosen.size < run.names.length) notes.push(`Showing ${state.chosen.size} of ${number(run.names.length)} clients.`);
+  byId("mode").textContent = notes.join(" ");
+  await drawChart(byId("chart"), chosenLanes(), state.range);
+  showDetails(state.kept);
+}
+
+// Stay inside the detailed window when the frame is in it.
+function rangeAround(frame, length = 0) {
+  const [first, end] = [run.window[0], run.window[1] + 1];
+  if (frame < first || frame >= end) return [frame - 50 * run.binFrames, frame + 50 * run.binFrames];
+  length = Math.min(Math.max(length, Math.ceil(300 / T)), end - first);
+  const from = Math.max(first, Math.min(Math.round(frame - length / 2), end - length));
+  return [from, from + length];
+}
+
+function goTo(frame, length) {
+  state.kept = frame + 0.5 / T;
+  return showRange(rangeAround(frame, length));
+}
+
+function worstStretch() {
+  const [first, last] = run.worst.frames;
+  return [last, Math.ceil(2.4 * (last - first + 1))];
+}
+
+function describeSlot(slot) {
+  const [outcome, client, packet, remark, ...feedback] = run.slots[slot];
+  const lines = [
+    outcome === "idle"
+      ? `Idle: ${remark === "empty" ? "no packet waited" : "the policy chose to"}.`
+      : `Packet ${packet} to client ${run.names[client]}: ${outcome}${remark && `, channel ${remark}`}.`,
+  ];
+  for (let at = 0; at < feedback.length; at += 3) {
+    lines.push(`Feedback on packet ${feedback[at + 1]} of client ${run.names[feedback[at]]}: ${feedback[at + 2]}.`);
+  }
+  return lines;
+}
+
+function showDetails(time) {
+  const [from, to] = state.range, cursor = byId("cursor");
+  cursor.hidden = time === null || time < from || time >= to;
+  if (cursor.hidden) return byId("details").replaceChildren(make("p", "hint", "Point at the chart for a slot's details."));
+  const frame = Math.floor(time), slot = slotAt(time), bin = binAt(time);
+  const exact = slot >= 0 && slot < run.slots.length;
+  const [start, end] = exact ? [startOf(slot), startOf(slot + 1)] : [binStart(bin), binStart(bin + 1)];
+  const pixels = (byId("chart").clientWidth - MARGIN.l - MARGIN.r) / (to - from);
+  cursor.style.left = `${MARGIN.l + (Math.max(start, from) - from) * pixels}px`;
+  cursor.style.width = `${(Math.min(end, to) - Math.max(start, from)) * pixels}px`;
+
+  const title = exact ? `Frame ${number(frame)}, slot ${(slot % T) + 1}` : `Frames ${number(start)} to ${number(end - 1)}`;
+  const lines = exact ? describeSlot(slot) : [OUTCOMES.map((kind) => `${number(run.counts[kind][bin])} ${kind}`).join(", ")];
+  const picked = exact ? run.names[run.slots[slot][1]] : null;
+  const rows = chosenLanes().map((lane) => {
+    const name = run.clients[lane].name, age = exact ? ageAt(lane, frame) : run.peaks[lane][bin];
+    return make("tr", name === picked ? "picked" : "", make("td", "", name), make("td", "", number(age)));
+  });
+  const head = make("tr", "", make("th", "", "client"), make("th", "", exact ? "age (frames)" : "highest age"));
+  byId("details").replaceChildren(make("h3", "", title), ...lines.map((line) => make("p", "", line)), make("table", "", head, ...rows));
+}
+
+async function showHistograms() {
+  const lanes = chosenLanes().slice(0, MOST_HISTOGRAMS), holder = byId("histograms");
+  const gaps = lanes.flatMap((lane) => Object.keys(run.clients[lane].inter_delivery.histogram));
+  const longest = gaps.reduce((most, gap) => Math.max(most, +gap), 1);
+  holder.querySelectorAll(".histogram").forEach((plot) => Plotly.purge(plot));
+  holder.replaceChildren(...lanes.map((lane) => {
+    const { name, inter_delivery: { mean } } = run.clients[lane];
+    const about = mean === null ? "no deliveries" : `mean ${number(mean, 2)} frames`;
+    const title = make("h3", "", /^\d+$/.test(name) ? `client ${name} ` : `${name} `, make("span", "hint", about));
+    return make("div", "", title, make("div", "histogram"));
+  }));
+  const plots = holder.querySelectorAll(".histogram"), more = state.chosen.size - lanes.length;
+  if (more) holder.append(make("p", "hint", `Choose fewer clients to see the other ${more}.`));
+  await Promise.all(lanes.map((lane, at) => drawHistogram(plots[at], lane, longest)));
+}
+
+async function choose(lanes) {
+  state.chosen = new Set(lanes);
+  chips.forEach((chip, lane) => chip.setAttribute("aria-pressed", state.chosen.has(lane)));
+  await showRange(state.range);
+  setTimeout(showHistograms, 50); // after the chart has been painted
+}
+
+function timeUnder(event) {
+  const box = byId("chart").getBoundingClientRect(), [from, to] = state.range;
+  return from + ((event.clientX - box.left - MARGIN.l) / (box.width - MARGIN.l - MARGIN.r)) * (to - from);
+}
+
+function listen() {
+  const stage = byId("stage");
+  byId("chart").on("plotly_relayout", (change) => {
+    if ("xaxis.range[0]" in change || "xaxis.range[1]" in change) showRange(byId("chart").layout.xaxis.range);
+  });
+  stage.onmousemove = (event) => showDetails(timeUnder(event));
+  stage.onmouseleave = () => showDetails(state.kept);
+  stage.onpointerdown = (down) =>
+    document.addEventListener("pointerup", (up) => {
+      if (Math.abs(up.clientX - down.clientX) < 4) showDetails((state.kept = timeUnder(up)));
+    }, { once: true });
+  byId("show-worst").onclick = () => goTo(...worstStretch());
+  byId("show-whole").onclick = () => showRange([1, run.frames + 1]);
+  byId("show-window").onclick = () => showRange([run.window[0], run.window[1] + 1]);
+  byId("show-window").hidden = isAllDetailed;
+  byId("go-to").onchange = ({ target }) => goTo(Math.min(run.frames, Math.max(1, Math.floor(target.value))));
+  byId("pick-all").onclick = () => choose(allLanes);
+  byId("pick-none").onclick = () => choose([]);
+}
+
+const chips = allLanes.map((lane) => {
+  const chip = make("button", "chip", run.clients[lane].name);
+  chip.style.setProperty("--colour", colourOf(lane));
+  chip.onclick = () => choose(allLanes.filter((other) => state.chosen.has(other) !== (other === lane)));
+  return chip;
+});
+byId("clients").append(...chips);
+showFigures();
+state.kept = run.worst.frames[1] + 0.5 / T;
+if (isAllDetailed && run.frames * T > MOST_SLOT_MARKS) state.range = rangeAround(...worstStretch());
+choose(state.chosen).then(() => {
+  listen();
+  document.body.dataset.ready = "true";
+});

@@ -1,0 +1,69 @@
+// Questions about the run. On the time axis, frame k covers [k, k + 1).
+"use strict";
+
+const run = JSON.parse(document.getElementById("data").textContent);
+const T = run.slots_per_frame;
+const OUTCOMES = ["delivered", "duplicate", "lost", "idle"];
+const isAllDetailed = run.window[0] === 1 && run.window[1] === run.frames;
+const laneOf = new Map(run.clients.map((client, lane) => [client.name, lane]));
+
+const colourOf = (lane) => run.colours[lane % run.colours.length];
+const isDetailed = ([from, to]) => from >= run.window[0] && to <= run.window[1] + 1;
+const slotAt = (time) => Math.floor((time - run.window[0]) * T + 1e-9);
+const startOf = (slot) => run.window[0] + slot / T;
+const binAt = (time) => Math.floor((time - 1) / run.binFrames);
+const binStart = (bin) => Math.min(1 + bin * run.binFrames, run.frames + 1);
+
+function slotsIn([from, to]) {
+  return [Math.max(0, slotAt(from)), Math.min(run.slots.length, slotAt(to) + 1)];
+}
+
+// Climbs are stored flat, as first frame, last frame and the packet held.
+function* climbsIn(lane, [from, to]) {
+  const flat = run.climbs[lane];
+  for (let at = 0; at < flat.length && flat[at] <= to; at += 3) {
+    if (flat[at + 1] + 1 > from) yield flat.slice(at, at + 3);
+  }
+}
+
+function ageAt(lane, frame) {
+  for (const [, , held] of climbsIn(lane, [frame, frame])) return frame - held;
+}
+
+// The corners of a client's age curve: exact steps, exact teeth, or the peak of each bin.
+function ageCurve(lane, range) {
+  const x = [], y = [];
+  const add = (from, to, first, last) => { x.push(from, to); y.push(first, last); };
+  if (!isDetailed(range)) {
+    const peaks = run.peaks[lane];
+    for (let bin = binAt(range[0]); bin <= binAt(range[1]) && bin < peaks.length; bin++) {
+      add(binStart(bin), binStart(bin + 1), peaks[bin], peaks[bin]);
+    }
+    return { x, y };
+  }
+  for (const [first, last, held] of climbsIn(lane, range)) {
+    const from = Math.max(first, Math.floor(range[0])), to = Math.min(last, Math.floor(range[1]));
+    if (range[1] - range[0] > 300) add(from, to + 1, from - held, to - held);
+    else for (let frame = from; frame <= to; frame++) add(frame, frame + 1, frame - held, frame - held);
+  }
+  return { x, y };
+}
+
+// Each outcome's share of the slots, in about 150 stretches.
+function outcomeShares(range) {
+  const detailed = isDetailed(range);
+  const [first, end] = detailed
+    ? slotsIn(range)
+    : [binAt(range[0]), Math.min(run.peaks[0].length, binAt(range[1]) + 1)];
+  const step = Math.ceil((end - first) / 150), stretches = [];
+  for (let from = first; from < end; from += step) {
+    const to = Math.min(end, from + step), counts = OUTCOMES.map(() => 0);
+    for (let at = from; at < to; at++) {
+      if (detailed) counts[OUTCOMES.indexOf(run.slots[at][0])]++;
+      else OUTCOMES.forEach((outcome, kind) => (counts[kind] += run.counts[outcome][at]));
+    }
+    const total = counts.reduce((sum, count) => sum + count), edge = detailed ? startOf : binStart;
+    stretches.push({ from: edge(from), to: edge(to), shares: counts.map((count) => count / total) });
+  }
+  return stretches;
+}
