@@ -6,6 +6,10 @@ from .api.differences import Difference as Difference
 from .api.differences import diff as diff
 from .api.explanations import Explanation as Explanation
 from .api.explanations import explain as explain
+from .api.fits import Fit as Fit
+from .api.fits import fit as fit
+from .api.measurements import Measurement as Measurement
+from .api.measurements import measure as measure
 from .api.pages import view as view
 from .api.policy_checks import PolicyCheck as PolicyCheck
 from .api.policy_checks import check_policy as check_policy

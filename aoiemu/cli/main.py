@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import aoiemu
-from aoiemu.cli import runs, studies, traces
+from aoiemu.cli import measured, runs, studies, traces
 from aoiemu.cli.command import as_command
 from aoiemu.cli.options import tell
 from aoiemu.errors import AoiemuWarning, InputError
@@ -23,6 +23,7 @@ app = typer.Typer(
 for command in (
     *(runs.run, runs.report, runs.theory, runs.solve, studies.compare, studies.sweep),
     *(traces.trace, traces.explain, traces.verify, traces.diff, traces.view, traces.check_policy),
+    *(measured.measure, measured.fit),
 ):
     app.command()(as_command(command))
 

@@ -54,7 +54,7 @@ class LogReader:
                 )
             header = msgspec.convert(table, Header)
             checks.integer("replication", header.replication, 0, MAX_SEED)
-            return header, description.build(header.scenario, from_log=True)
+            return header, description.rebuild(header.scenario)
         except _UNREADABLE as error:
             raise LogError(self.path, 1, f"not an aoiemu log's header: {error}") from None
         except InputError as error:

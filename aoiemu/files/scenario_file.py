@@ -1,17 +1,22 @@
 """Scenario files, in TOML. Reading one never runs code."""
 
+import functools
 import os
 import re
 import tomllib
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from aoiemu.errors import AoiemuWarning, InputError, brief, unknown, within
 from aoiemu.files.text import decode, read_bytes
-from aoiemu.model import description
-from aoiemu.model.limits import MAX_SCENARIO_BYTES
-from aoiemu.model.scenario import Scenario, check_client_count
+from aoiemu.model import checks, description
+from aoiemu.model.limits import MAX_RECORDED_VALUES, MAX_SCENARIO_BYTES
+from aoiemu.model.parts import from_table
+from aoiemu.model.scenario import Client, Scenario, check_client_count
+
+if TYPE_CHECKING:
+    from aoiemu.files.scenario_tables import ScenarioTables
 
 # tomllib takes quadratic time and memory over a key of very many dotted parts.
 _ENDLESS_KEY = re.compile(
@@ -27,11 +32,11 @@ def load_scenario(path: str | os.PathLike[str]) -> Scenario:
     data = read_bytes(path, MAX_SCENARIO_BYTES)
     with within(path):
         text, guessed = decode(data)
-        table = parse_toml(text)
-        scenario = description.build(_expanded(table, path.parent))
+        scenario, notes = _build(parse_toml(text), path.parent)
     if guessed and not "".join(scenario.names).isascii():
-        message = f"{path} is not UTF-8, so its names were read as Windows-1252"
-        warnings.warn(message, AoiemuWarning, stacklevel=2)
+        notes.append(f"{path} is not UTF-8, so its names were read as Windows-1252")
+    for note in notes:
+        warnings.warn(note, AoiemuWarning, stacklevel=2)
     return scenario
 
 
@@ -58,23 +63,54 @@ def _hint(text: str, complaint: str) -> str:
     return f": {brief(line)}" if line else ""
 
 
-def _expanded(table: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """The table with [defaults] given to each client, and the files it names read in."""
-    defaults, rows = table.pop("defaults", {}), table.get("clients")
-    if not isinstance(defaults, dict):
-        raise InputError(f"defaults must be a table, got {brief(defaults)}")
+def _build(table: dict[str, Any], folder: Path) -> tuple[Scenario, list[str]]:
+    """The scenario, and what the user should know about the tables that it names."""
+
+    @functools.cache
+    def tables() -> "ScenarioTables":
+        from aoiemu.files.scenario_tables import ScenarioTables  # polars is slow to load
+
+        return ScenarioTables(folder)
+
+    defaults, given = table.pop("defaults", {}), table.pop("clients", [])
+    description.check_scenario_keys(table)
     with within("defaults"):
-        for key in defaults:
-            if key not in description.CLIENT_KEYS:
-                raise unknown("key", key, description.CLIENT_KEYS)
-    if not isinstance(rows, list):
-        return table
-    check_client_count(len(rows))
-    clients = []
-    for position, row in enumerate(rows, 1):
-        with within(f"client {position}"):
-            clients.append(_with_defaults(row, defaults) if isinstance(row, dict) else row)
-    return {**table, "clients": clients}
+        if not isinstance(defaults, dict):
+            raise InputError(f"expected a table of keys and values, got {brief(defaults)}")
+        for key in defaults.keys() - description.CLIENT_KEYS:
+            raise unknown("key", key, description.CLIENT_KEYS)
+    if isinstance(given, dict) and "file" not in given:
+        raise InputError("clients: begin each client with [[clients]], in double brackets")
+    if isinstance(given, str | dict):
+        with within("clients"):
+            rows = tables().clients(given)
+    else:
+        check_client_count(len(listed := checks.sequence("clients", given)))
+        rows = [(f"client {position}", row) for position, row in enumerate(listed, 1)]
+    clients, budget = [], MAX_RECORDED_VALUES
+    for place, row in rows:
+        with within(place):
+            if isinstance(row, dict):
+                row = _with_defaults(row, defaults)
+                for role in ("arrivals", "channel"):
+                    if isinstance(row.get(role), dict) and "file" in row[role]:
+                        with within(role):
+                            frames = table.get("frames", Scenario.frames)
+                            row[role] = tables().inlined(role, row[role], frames)
+            clients.append(from_table(Client, row))
+            # Through [defaults] or a file, one long recording can be given to every client.
+            if (budget := budget - _recorded_values(clients[-1])) < 0:
+                raise InputError(
+                    f"the clients' recordings pass the limit of {MAX_RECORDED_VALUES:,} values"
+                )
+    return Scenario(clients, **table), tables().notes if tables.cache_info().currsize else []
+
+
+def _recorded_values(client: Client) -> int:
+    """A listed frame costs about ten times what an outcome does."""
+    return len(getattr(client.channel, "outcomes", "")) + 10 * len(
+        getattr(client.arrivals, "frames", "")
+    )
 
 
 def _with_defaults(row: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:

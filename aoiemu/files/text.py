@@ -16,10 +16,13 @@ _MARKS = (
 )
 
 
-def read_bytes(path: Path, limit: int) -> bytes:
+def read_bytes(path: Path, limit: int, *, regular_only: bool = False) -> bytes:
     too_large = InputError(f"{path} is larger than the limit of {limit // MIB:,} MiB")
     if "\0" in str(path):
         raise InputError(f"{brief(str(path))} is not a file name")
+    with file_errors("read", path):
+        if regular_only and path.exists() and not path.is_file():
+            raise InputError(f"cannot read {path}: it is not a regular file")
     with file_errors("read", path), path.open("rb") as file:
         size = path.stat().st_size
         if size > limit:

@@ -1,6 +1,6 @@
 """A scenario as plain data, and back; and changes to a scenario by parameter name."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import fields, is_dataclass, replace
 from typing import Any
 
@@ -34,19 +34,23 @@ def _describe_client(client: Client) -> dict[str, Any]:
     }
 
 
-def build(table: Mapping[str, Any], *, from_log: bool = False) -> Scenario:
-    """The inverse of `describe`. Only a log may mention a user's own parts."""
-    for key in table:
+def check_scenario_keys(keys: Iterable[str]) -> None:
+    for key in keys:
         if key in CLIENT_KEYS:
             raise InputError(f"{key} belongs to a client: put it under [[clients]] or [defaults]")
-        if key != "clients" and key not in SCENARIO_KEYS:
+        if key not in SCENARIO_KEYS:
             raise unknown("key", key, [*SCENARIO_KEYS, "clients", "defaults"])
+
+
+def rebuild(table: Mapping[str, Any]) -> Scenario:
+    """The inverse of `describe`, with a stand-in for each of the user's own parts."""
+    check_scenario_keys(table.keys() - {"clients"})
     rows = checks.sequence("clients", table.get("clients", ()))
     check_client_count(len(rows))
     clients = []
     for position, row in enumerate(rows, 1):
         with within(f"client {position}"):
-            clients.append(from_table(Client, _with_absent_parts(row) if from_log else row))
+            clients.append(from_table(Client, _with_absent_parts(row)))
     return Scenario(**{**table, "clients": clients})
 
 

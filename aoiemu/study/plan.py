@@ -98,7 +98,7 @@ def load_manifest(store: Store, position: int) -> Study:
 
 
 def _load_point(store: Store, table: dict[str, Any]) -> Point:
-    scenario = table["scenario"] and description.build(table["scenario"], from_log=True)
+    scenario = table["scenario"] and description.rebuild(table["scenario"])
     cells = {
         label: Cell(**cell, samples=stored_samples(store, cell["key"], scenario, table["runs"]))
         for label, cell in table["cells"].items()

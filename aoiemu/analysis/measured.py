@@ -1,0 +1,152 @@
+"""The age of measured packets, in continuous time and without a sampling grid.
+
+Times may be 64-bit integers. They become floats only after they have been subtracted.
+"""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from aoiemu.analysis.statistics import PERCENTILES
+
+Array = NDArray[Any]
+
+
+class Sawtooth(NamedTuple):
+    """One source within its window. The age rises at rate 1 along each stretch."""
+
+    window: tuple[Any, Any] | None
+    lengths: Array
+    first_ages: Array
+    peaks: Array
+    """The age just before each reception that lowered it."""
+    delays: Array
+    gaps: Array
+    lost: int
+    stale: int
+    duplicates: int
+    skews: Array
+    """By how much each impossible packet was received before it was generated."""
+
+
+@dataclass(frozen=True)
+class Spread:
+    mean: float | None
+    variance: float | None
+    max: float | None
+
+
+@dataclass(frozen=True)
+class SourceStatistics:
+    """A value is None where the window has no length, or there is nothing to average."""
+
+    mean_age: float | None
+    mean_peak_age: float | None
+    max_age: float | None
+    age_percentiles: dict[int, float]
+    share_above_threshold: float | None
+    mean_delay: float | None
+    inter_delivery: Spread
+    deliveries: int
+    """Packets received for the first time, the stale ones included."""
+    stale: int
+    """Deliveries no fresher than what was already there."""
+    duplicates: int
+    lost: int
+    skewed: int
+    """Received before they were generated, and left out of everything else."""
+    duration: float
+
+
+def sawtooth(generated: Array, received: Array, lost: Array, start: Any, end: Any) -> Sawtooth:
+    """`start` and `end` default to the first and last reception. No age exists before the first."""
+    skewed = ~lost & (received < generated)
+    skews = generated[skewed] - received[skewed]
+    lost_count = int(np.count_nonzero(_within(generated[lost], start, end)))
+    generated, received = generated[~lost & ~skewed], received[~lost & ~skewed]
+    order = np.argsort(received)
+    if np.any(received[order][1:] == received[order][:-1]):
+        order = np.lexsort((-generated, received))  # of packets that come together, freshest first
+    generated, received = generated[order], received[order]
+
+    fresh = np.ones(len(order), bool)
+    fresh[1:] = generated[1:] > np.maximum.accumulate(generated)[:-1]
+    first_copy = fresh.copy()
+    if not fresh.all():
+        first_copy[np.unique(generated, return_index=True)[1]] = True
+    inside = _within(received, start, end)
+    delivered = inside & first_copy
+    counts = lost_count, int(np.sum(delivered & ~fresh)), int(np.sum(inside & ~first_copy))
+    packets = (received - generated)[delivered], np.diff(received[delivered])
+
+    if len(order):
+        start = received[0] if start is None else max(start, received[0])
+        end = received[-1] if end is None else end
+    if not len(order) or end <= start:
+        nothing = np.zeros(0)
+        return Sawtooth(None, nothing, nothing, nothing, *packets, *counts, skews)
+    times, held = received[fresh], generated[fresh]
+    first, past = np.searchsorted(times, [start, end], side="right")
+    edges = np.concatenate(([start], times[first:past], [end]))
+    lengths, first_ages = np.diff(edges), edges[:-1] - held[first - 1 : past]
+    peaks = (first_ages + lengths)[:-1]
+    return Sawtooth((start, end), lengths, first_ages, peaks, *packets, *counts, skews)
+
+
+def _within(times: Array, start: Any, end: Any) -> Array:
+    inside = np.ones(len(times), bool)
+    if start is not None:
+        inside &= times >= start
+    if end is not None:
+        inside &= times <= end
+    return inside
+
+
+def summarise(teeth: list[Sawtooth], scale: float, threshold: float | None) -> SourceStatistics:
+    """Several sources are pooled, so that each weighs by the length of its window."""
+
+    def pooled(field: str) -> Array:
+        return np.concatenate([getattr(tooth, field) / scale for tooth in teeth])
+
+    lengths, lows, delays, gaps = map(pooled, ("lengths", "first_ages", "delays", "gaps"))
+    highs, duration = lows + lengths, float(lengths.sum())
+    above = None if threshold is None else np.clip(highs - threshold, 0, lengths)
+    return SourceStatistics(
+        mean_age=float(np.sum(lengths * (lows + lengths / 2))) / duration if duration else None,
+        mean_peak_age=_mean(pooled("peaks")),
+        max_age=float(highs.max()) if duration else None,
+        age_percentiles=_percentiles(lows, highs) if duration else {},
+        share_above_threshold=float(above.sum()) / duration
+        if duration and above is not None
+        else None,
+        mean_delay=_mean(delays),
+        inter_delivery=Spread(
+            *((_mean(gaps), float(gaps.var()), float(gaps.max())) if len(gaps) else [None] * 3)
+        ),
+        deliveries=len(delays),
+        stale=sum(tooth.stale for tooth in teeth),
+        duplicates=sum(tooth.duplicates for tooth in teeth),
+        lost=sum(tooth.lost for tooth in teeth),
+        skewed=sum(len(tooth.skews) for tooth in teeth),
+        duration=duration,
+    )
+
+
+def _mean(values: Array) -> float | None:
+    return float(values.mean()) if len(values) else None
+
+
+def _percentiles(lows: Array, highs: Array) -> dict[int, float]:
+    """Time spent below an age grows by the number of stretches that pass through that age."""
+    ages = np.concatenate((np.sort(lows), np.sort(highs)))
+    order = np.argsort(ages, kind="stable")  # merges the two sorted runs in linear time
+    ages, passing = ages[order], np.cumsum(np.where(order < len(lows), 1, -1))
+    below = np.concatenate(([0], np.cumsum(passing[:-1] * np.diff(ages))))
+    if not below[-1]:  # the stretches are too short to tell apart at this age
+        return dict.fromkeys(PERCENTILES, float(ages[-1]))
+    wanted = np.array(PERCENTILES) / 100 * below[-1]
+    step = np.searchsorted(below, wanted) - 1
+    found = ages[step] + (wanted - below[step]) / passing[step]
+    return dict(zip(PERCENTILES, found.tolist(), strict=True))

@@ -1,0 +1,215 @@
+"""The age of a testbed's packets."""
+
+import os
+from dataclasses import asdict, dataclass, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import msgspec
+import numpy as np
+import polars as pl
+
+from aoiemu.analysis.measured import Sawtooth, SourceStatistics, sawtooth, summarise
+from aoiemu.analysis.statistics import PERCENTILES
+from aoiemu.api.arguments import Names, PathLike, chosen_names, warn
+from aoiemu.api.tabular import Tabular
+from aoiemu.display.sheet import Cell, Sheet, Table
+from aoiemu.display.text import counted, percent
+from aoiemu.errors import InputError
+from aoiemu.files import table
+from aoiemu.files.table_sources import read_table, table_of
+from aoiemu.files.testbed import known_headings, read_moment, read_packets
+from aoiemu.files.times import Spelling
+from aoiemu.model import checks
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_PLOTTED_SOURCES, _PLOTTED_STRETCHES = 8, 200
+
+
+@dataclass(frozen=True, repr=False)
+class Measurement(Tabular):
+    sources: dict[str, SourceStatistics]
+    overall: SourceStatistics
+    """All sources pooled, each weighing by the length of its window."""
+    windows: dict[str, tuple[float | str, float | str] | None]
+    unit: str
+    threshold: float | None
+    columns: dict[str, str | None]
+    notes: list[str]
+    """Rows passed over, clock skew, and anything assumed about the file."""
+    _teeth: dict[str, Sawtooth]
+    _scale: float
+
+    def to_dict(self) -> dict[str, Any]:
+        public = {f.name: getattr(self, f.name) for f in fields(self) if not f.name.startswith("_")}
+        return dict(msgspec.to_builtins(public, str_keys=True))
+
+    def to_polars(self) -> pl.DataFrame:
+        """A row for each source."""
+        rows = []
+        for name, statistics in self.sources.items():
+            row = {"source": name, **asdict(statistics)}
+            ages, gaps = row.pop("age_percentiles"), row.pop("inter_delivery")
+            row |= {f"age_percentile_{q}": ages.get(q) for q in PERCENTILES}
+            rows.append(row | {f"inter_delivery_{key}": value for key, value in gaps.items()})
+        frame = pl.DataFrame(rows, infer_schema_length=None)
+        return frame.with_columns(pl.col(pl.Null).cast(pl.Float64))
+
+    def plot(self, path: PathLike | None = None, *, sources: Names = None) -> "Figure":
+        """The start of each sawtooth, and inter-delivery histograms; by default of 8 sources."""
+        from aoiemu.display.canvas import finish
+        from aoiemu.display.sawtooth import Panel, draw_sawtooths
+
+        names = chosen_names("source", sources, list(self.sources))
+        names = names if sources else names[:_PLOTTED_SOURCES]
+        starts = [tooth.window[0] for tooth in self._teeth.values() if tooth.window]
+        panels = []
+        for name in names:
+            tooth = self._teeth[name]
+            lengths, lows = (
+                tooth.lengths[:_PLOTTED_STRETCHES],
+                tooth.first_ages[:_PLOTTED_STRETCHES],
+            )
+            ends = np.cumsum(lengths) + (tooth.window[0] - min(starts) if tooth.window else 0)
+            times = np.column_stack((ends - lengths, ends)).ravel() / self._scale
+            ages = np.column_stack((lows, lows + lengths)).ravel() / self._scale
+            mean = self.sources[name].mean_age
+            panels.append(Panel(name, times, ages, mean, tooth.gaps / self._scale, None))
+        title = f"Measured age of {len(names)} of {counted(len(self.sources), 'source')}"
+        if any(len(self._teeth[name].lengths) > _PLOTTED_STRETCHES for name in names):
+            title += f"; each sawtooth shows its first {_PLOTTED_STRETCHES} updates"
+        axis = f"time from the first window's start ({self.unit})"
+        return finish(draw_sawtooths(title, panels, axis, self.unit, whole_numbers=False), path)
+
+    def _sheet(self) -> Sheet:
+        listed = [("(overall)", self.overall)] * (len(self.sources) > 1) + list(
+            self.sources.items()
+        )
+        columns = ["source", "mean", "mean peak", *(f"{q}%" for q in PERCENTILES), "max"]
+        ages: list[list[Cell]] = [
+            [name, s.mean_age, s.mean_peak_age, *map(s.age_percentiles.get, PERCENTILES), s.max_age]
+            for name, s in listed
+        ]
+        if self.threshold is not None:
+            columns.append(f"share above {self.threshold:g}")
+            for row, (_, s) in zip(ages, listed, strict=True):
+                row.append(
+                    None if s.share_above_threshold is None else percent(s.share_above_threshold)
+                )
+        packets: list[list[Cell]] = [
+            [
+                *(name, s.deliveries, s.stale, s.duplicates, s.lost, s.skewed),
+                *(s.mean_delay, s.inter_delivery.mean, s.inter_delivery.variance),
+            ]
+            for name, s in listed
+        ]
+        headings = ["source", "deliveries", "stale", "duplicates", "lost", "skewed", "mean\ndelay"]
+        used = ", ".join(f"{role} = {name}" for role, name in self.columns.items() if name)
+        return [
+            f"{counted(len(self.sources), 'source')}; columns: {used}",
+            Table(f"Age ({self.unit})", columns, ages),
+            Table(
+                f"Packets, and times ({self.unit})",
+                [*headings, "inter-delivery\nmean", "variance"],
+                packets,
+            ),
+            *(f"Note: {note}." for note in self.notes),
+        ]
+
+
+def measure(
+    data: Any = None,
+    *,
+    source: Any = None,
+    generated: Any = None,
+    received: Any = None,
+    one_source: bool = False,
+    start: object = None,
+    end: object = None,
+    threshold: float | None = None,
+    unit: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    timezone: str | None = None,
+    encoding: str | None = None,
+) -> Measurement:
+    """The exact time-average age, and its relatives, of packets in a file or a data frame.
+
+    `source`, `generated` and `received` name columns; without `data`, they are the arrays.
+    Results are in seconds for dates, and otherwise in the columns' unit, which `unit` can name.
+    """
+    found, names = _table(
+        data, {"source": source, "generated": generated, "received": received}, encoding
+    )
+    spelling = Spelling(decimal, date_order, timezone)
+    packets = read_packets(found, names, spelling, one_source=one_source)
+    clock = packets.clock
+    first, last = (
+        None if value is None else read_moment(what, value, clock, spelling)
+        for what, value in (("start", start), ("end", end))
+    )
+    if first is not None and last is not None and last <= first:
+        raise InputError("the window's end must come after its start")
+    if clock.is_dated and unit not in (None, "s", "seconds"):
+        raise InputError(f"ages from dates are in seconds, so they cannot be labelled {unit!r}")
+    threshold = None if threshold is None else checks.number("threshold", threshold)
+    teeth = {
+        name: sawtooth(
+            packets.generated[rows], packets.received[rows], packets.lost[rows], first, last
+        )
+        for name, rows in packets.sources.items()
+    }
+    unit = "seconds" if clock.is_dated else unit or "the columns' unit"
+    if skew := _skew_note(teeth, clock.scale, unit):
+        warn(skew)
+    sources = {name: summarise([tooth], clock.scale, threshold) for name, tooth in teeth.items()}
+    alone = next(iter(sources.values())) if len(sources) == 1 else None
+    return Measurement(
+        sources=sources,
+        overall=alone or summarise(list(teeth.values()), clock.scale, threshold),
+        windows={
+            name: tooth.window
+            and (clock.spell(tooth.window[0].item()), clock.spell(tooth.window[1].item()))
+            for name, tooth in teeth.items()
+        },
+        unit=unit,
+        threshold=threshold,
+        columns=packets.columns,
+        notes=found.notes + ([skew] if skew else []),
+        _teeth=teeth,
+        _scale=clock.scale,
+    )
+
+
+def _table(
+    data: Any, given: dict[str, Any], encoding: str | None
+) -> tuple[table.Table, dict[str, Any]]:
+    """The table, and the name of the column for each role, where the user gave one."""
+    if data is None:
+        if given["generated"] is None or given["received"] is None:
+            raise InputError(
+                "give a file or a data frame, or the arrays `generated` and `received`"
+            )
+        arrays = {role: values for role, values in given.items() if values is not None}
+        if any(isinstance(values, str) for values in arrays.values()):
+            raise InputError("a column's name needs a file or a data frame to look it up in")
+        return table_of(arrays), {role: role if role in arrays else None for role in given}
+    if not all(isinstance(name, str | None) for name in given.values()):
+        raise InputError("with a file or a data frame, give the columns' names and not arrays")
+    if isinstance(data, str | os.PathLike):
+        return read_table(Path(data), known_headings(given), encoding), given
+    return table_of(data), given
+
+
+def _skew_note(teeth: dict[str, Sawtooth], scale: float, unit: str) -> str | None:
+    skewed = {name: tooth.skews for name, tooth in teeth.items() if len(tooth.skews)}
+    if not skewed:
+        return None
+    worst = max(skewed, key=lambda name: skewed[name].max())
+    return (
+        f"clock skew: {counted(sum(map(len, skewed.values())), 'packet')} received before being "
+        f"generated, by up to {skewed[worst].max() / scale:g} ({unit}) at source {worst}, and left "
+        "out. If the clocks disagree, the other ages are off by as much"
+    )

@@ -1,0 +1,126 @@
+"""CSV and its relatives: finding the delimiter and the header, then reading every cell as text."""
+
+import csv
+import io
+import re
+from itertools import islice
+from typing import NamedTuple
+
+import polars as pl
+
+from aoiemu.errors import InputError
+from aoiemu.files.table import Recogniser, Table, tidy_table
+from aoiemu.model.limits import MAX_TABLE_CELLS, MAX_TABLE_COLUMNS, MIB
+
+_DELIMITERS = "\t;|,"  # the comma is last, because decimal commas can pass for it
+_SAMPLE_ROWS = 100
+_DATA = re.compile(r"['\s]*[-+]?[.,]?\d[\d\s.,:/%TZeE+-]*|true|false|yes|no", re.IGNORECASE)
+
+
+class _Layout(NamedTuple):
+    known_headings: int
+    is_tabular: bool
+    """Whether the rows below have as many cells as the header, and more than one."""
+    delimiter: str
+    headings: list[str]
+    rows_before_data: int
+    lines_before_data: int
+    title_rows: int
+
+
+def read_delimited(origin: str, text: str, is_known: Recogniser) -> Table:
+    layouts = [_layout(text[: 4 * MIB], delimiter, is_known) for delimiter in _DELIMITERS]
+    if not any(layouts):
+        raise InputError(f"{origin} has no header that can be read; is it empty, or not a table?")
+    # Where nothing splits the rows, take a delimiter that the text does not hold.
+    layout = max(
+        filter(None, layouts),
+        key=lambda each: (
+            each.known_headings,
+            each.is_tabular,
+            -len(each.headings) * (not each.is_tabular),
+        ),
+    )
+    width = len(layout.headings)
+    if width > MAX_TABLE_COLUMNS:
+        raise InputError(f"{origin} has {width:,} columns; the limit is {MAX_TABLE_COLUMNS:,}")
+    *above, body = (text + "\n" * (not text.endswith("\n"))).split("\n", layout.lines_before_data)
+    lines = body.count("\n")
+    if lines * width > MAX_TABLE_CELLS:
+        raise InputError(f"{origin} has more than the limit of {MAX_TABLE_CELLS:,} cells")
+    frame = _quickly(body, lines, layout)
+    if frame is None:
+        frame = _carefully(origin, body, layout)
+    rows = pl.int_range(len(frame), eager=True) + layout.rows_before_data + 1
+    table = tidy_table(origin, layout.headings, frame, rows, layout.delimiter)
+    if layout.title_rows:
+        table.notes.append(
+            f"{origin}: the header is in row {len(above)}; the text above it was passed over"
+        )
+    return table
+
+
+def _layout(sample: str, delimiter: str, is_known: Recogniser) -> _Layout | None:
+    reader = csv.reader(io.StringIO(sample), delimiter=delimiter, skipinitialspace=True)
+    rows, ends = [], [0]
+    try:
+        for row in islice(reader, _SAMPLE_ROWS):
+            rows.append([cell.strip() for cell in row])
+            ends.append(reader.line_num)
+    except csv.Error:
+        pass  # the rows so far may do, and reading them all will name the line
+    filled = [number for number, row in enumerate(rows) if any(row)]
+    if not filled:
+        return None
+    known = {n: sum(len(cell) < 200 and is_known(cell) for cell in rows[n]) for n in filled}
+    data = [n for n in filled if any(_DATA.fullmatch(cell) for cell in rows[n])]
+    header = max(filled, key=known.__getitem__)
+    if not known[header]:
+        header = max((n for n in filled if n < (data or [filled[0] + 1])[0]), default=-1)
+    # With no header, columns go by their position, and the first row is data.
+    headings = rows[header] if header >= 0 else [str(n + 1) for n in range(len(rows[filled[0]]))]
+    below = [len(rows[n]) for n in filled if n > header]
+    is_tabular = len(headings) > 1 and 2 * below.count(len(headings)) >= len(below)
+    titles = sum(n < header for n in filled)
+    return _Layout(
+        known.get(header, 0), is_tabular, delimiter, headings, header + 1, ends[header + 1], titles
+    )
+
+
+def _quickly(body: str, lines: int, layout: _Layout) -> pl.DataFrame | None:
+    """By polars, or None where its reading of quotes and ragged rows cannot be trusted."""
+    if '"' in body and ' "' in body:
+        return None
+    names = [str(position) for position in range(len(layout.headings))]
+    data = f"{layout.delimiter.join(names)}\n{body}".encode()
+    try:
+        frame = pl.read_csv(data, separator=layout.delimiter, infer_schema=False)
+    except pl.exceptions.PolarsError:
+        return None
+    return frame if len(frame) == lines else None
+
+
+def _carefully(origin: str, body: str, layout: _Layout) -> pl.DataFrame:
+    width, number = len(layout.headings), layout.rows_before_data
+    schema = {str(position): pl.String for position in range(width)}
+    # Space after a closing quote is harmless, but strict reading would refuse it.
+    body = re.sub(rf'" +(?=[{re.escape(layout.delimiter)}\n])', '"', body)
+    reader = csv.reader(
+        io.StringIO(body), delimiter=layout.delimiter, skipinitialspace=True, strict=True
+    )
+    pieces, rows = [], []
+    try:
+        for row in reader:
+            number += 1
+            if any(cell.strip() for cell in row[width:]):
+                hint = ". Are decimal commas splitting its numbers?" * (layout.delimiter == ",")
+                raise InputError(
+                    f"{origin}, row {number}: {len(row)} cells under {width} headings{hint}"
+                )
+            rows.append(row[:width] + [""] * (width - len(row)))
+            if len(rows) == 50_000:
+                pieces.append(pl.DataFrame(rows, schema, orient="row"))
+                rows = []
+    except csv.Error as error:
+        raise InputError(f"{origin}, row {number + 1}: check its quotes ({error})") from None
+    return pl.concat([*pieces, pl.DataFrame(rows, schema, orient="row")])

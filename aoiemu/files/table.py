@@ -1,0 +1,101 @@
+"""A user's table, whatever it came from, and finding columns in it."""
+
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from aoiemu.errors import InputError, brief
+
+Recogniser = Callable[[str], bool]
+"""Whether a heading is one that the caller looks for."""
+
+_BLANKS = ["", "-", "na", "n/a", "#n/a", "nan", "nat", "null", "none"]
+
+
+def words_of(heading: str) -> list[str]:
+    """A heading's words, whatever their case and whatever stands between them."""
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).casefold())
+
+
+def plain(heading: str) -> str:
+    return "".join(words_of(heading))
+
+
+@dataclass
+class Table:
+    origin: str
+    headings: list[str]
+    columns: list[pl.Series]
+    """Text is stripped, and null where the cell is empty."""
+    rows: pl.Series
+    """Each row's number, as an editor or a spreadsheet shows it."""
+    delimiter: str = ""
+    notes: list[str] = field(default_factory=list)
+    """What was passed over or assumed, for the user to see."""
+
+    def find(self, name: str) -> int:
+        for simplified in (str, str.strip, plain):
+            found = [
+                i for i, each in enumerate(self.headings) if simplified(each) == simplified(name)
+            ]
+            if len(found) == 1:
+                return found[0]
+        problem = "several columns are" if found else "no column is"
+        raise self.error(f"{problem} called {brief(name)}")
+
+    def recognise(self, what: str, option: str, fits: Recogniser) -> int:
+        found = [position for position, heading in enumerate(self.headings) if fits(heading)]
+        if len(found) != 1:
+            problem = "several columns could be" if found else "no column looks like"
+            raise self.error(f"{problem} {what}; name it with {option}")
+        return found[0]
+
+    def error(self, problem: str) -> InputError:
+        listed = ", ".join(map(brief, self.headings[:40])) + ", ..." * (len(self.headings) > 40)
+        return InputError(f"{self.origin}: {problem}. The columns are: {listed}")
+
+    def refuse_any(self, bad: pl.Series, column: int, problem: str) -> None:
+        """Raise for the first cell that is marked `bad`, if there is one."""
+        marked = bad.fill_null(False).arg_true()
+        if len(marked):
+            value = self.columns[column][marked[0]]
+            shown = "an empty cell" if value is None else brief(str(value))
+            more = f" ({len(marked) - 1:,} more cells too)" if len(marked) > 1 else ""
+            raise InputError(f"{self.place(marked[0], column)}: {shown} {problem}{more}")
+
+    def place(self, row: int, column: int) -> str:
+        return f"{self.origin}, row {self.rows[row]}, column {brief(self.headings[column])}"
+
+    def values(self, column: int) -> pl.Series:
+        """A column with null also for the words that stand for no value, such as NA."""
+        cells = self.columns[column]
+        if cells.dtype.is_float():
+            return cells.fill_nan(None)
+        if cells.dtype != pl.String or not (cells.str.len_bytes() <= 4).any():
+            return cells
+        return cells.set(cells.str.to_lowercase().is_in(_BLANKS).fill_null(False), None)
+
+
+def tidy_table(
+    origin: str, headings: Iterable[str], frame: pl.DataFrame, rows: pl.Series, delimiter: str = ""
+) -> Table:
+    """Strip the text, and leave out rows and unnamed columns that are wholly empty."""
+    stripped = pl.col(pl.String).str.strip_chars()
+    frame = frame.with_columns(pl.when(stripped != "").then(stripped))
+    filled = frame.select(pl.any_horizontal(pl.all().is_not_null())).to_series()
+    empty = len(filled) - int(filled.sum())
+    if empty:
+        frame, rows = frame.filter(filled), rows.filter(filled)
+    if frame.is_empty():
+        raise InputError(f"{origin} has no rows of data")
+    kept = [
+        (heading.strip(), column)
+        for heading, column in zip(headings, frame.get_columns(), strict=True)
+        if heading.strip() or column.null_count() < len(column)
+    ]
+    notes = [f"{origin}: {empty:,} empty row{'s were' if empty > 1 else ' was'} passed over"] * (
+        empty > 0
+    )
+    return Table(origin, [h for h, _ in kept], [c for _, c in kept], rows, delimiter, notes)

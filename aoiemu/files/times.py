@@ -1,0 +1,117 @@
+"""Columns of times, numbers or dates, on one clock and without loss of precision."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from aoiemu.files.dates import looks_like_dates, read_dates
+from aoiemu.files.numbers import as_floats, standard_numbers
+from aoiemu.files.table import Table
+
+_NANOSECONDS = {"seconds": 10**9, "milliseconds": 10**6, "microseconds": 10**3, "nanoseconds": 1}
+
+
+class Spelling(NamedTuple):
+    """The user's answers to what a file leaves open."""
+
+    decimal: str | None = None
+    date_order: str | None = None
+    timezone: str | None = None
+
+
+class Times(NamedTuple):
+    """A float holds only 16 digits, so the whole part is kept apart. Null is no time."""
+
+    whole: pl.Series
+    fraction: pl.Series | None = None
+
+
+@dataclass(frozen=True)
+class Clock:
+    """Counts from `origin`: in nanoseconds for dates, and otherwise in the columns' own unit."""
+
+    origin: int
+    is_dated: bool
+
+    @property
+    def scale(self) -> float:
+        """Counts in one reported unit."""
+        return 1e9 if self.is_dated else 1.0
+
+    def counts(self, times: Times) -> NDArray[Any]:
+        """Whole numbers stay whole, so that their differences are exact."""
+        whole: NDArray[Any] = times.whole.fill_null(self.origin).to_numpy() - self.origin
+        return whole if times.fraction is None else whole + times.fraction.fill_null(0).to_numpy()
+
+    def spell(self, count: float) -> float | str:
+        if not self.is_dated:
+            return self.origin + count
+        return str(np.datetime_as_string(np.datetime64(self.origin + int(count), "ns"), "auto"))
+
+
+def read_times(
+    table: Table, columns: Sequence[int], spelling: Spelling
+) -> tuple[list[Times], bool]:
+    """The columns' times, and whether they are nanoseconds since 1970."""
+    dated = [column for column in columns if looks_like_dates(table.values(column))]
+    numeric = [column for column in columns if column not in dated]
+    found = {
+        column: _read_numbers(table, column, cells)
+        for column, cells in zip(
+            numeric, standard_numbers(table, numeric, spelling.decimal), strict=True
+        )
+    }
+    if dated:
+        epochs = [column for column in numeric if found[column].whole.is_not_null().any()]
+        moments = read_dates(
+            table, dated, spelling.date_order, spelling.timezone, need_zone=bool(epochs)
+        )
+        found |= {column: Times(moment) for column, moment in zip(dated, moments, strict=True)}
+        for column in epochs:
+            found[column] = _as_epoch(table, column, found[column], moments[0])
+    return [found[column] for column in columns], bool(dated)
+
+
+def _read_numbers(table: Table, column: int, cells: pl.Series) -> Times:
+    given = cells.is_not_null()
+    if cells.dtype.is_integer() or cells.dtype == pl.String:
+        whole = cells.cast(pl.Int64, strict=False)
+        if whole.null_count() == cells.null_count():
+            table.refuse_any(~whole.is_between(-4 * 10**18, 4 * 10**18), column, "is too large")
+            return Times(whole)
+    floats = as_floats(cells if cells.dtype != pl.Boolean else cells.cast(pl.String))
+    table.refuse_any(given & floats.is_null(), column, "is not a time: a number, or a date")
+    table.refuse_any(floats.abs() > 4e18, column, "is too large")
+    whole, fraction = floats.floor().cast(pl.Int64), floats - floats.floor()
+    if cells.dtype != pl.String or not (floats > 1e6).any():
+        return Times(whole, fraction)
+    if (cells.str.contains(r"^\d(\.\d{1,5})?E\+\d\d$") & (floats > 1e9)).any():
+        table.notes.append(
+            f"{table.origin}: column {table.headings[column]!r} has times like 1.41562E+12. "
+            "A spreadsheet has probably rounded them, and then these ages are wrong"
+        )
+    before, after = cells.str.split_exact(".", 1).struct.unnest().get_columns()
+    exact = cells.str.contains(r"^\d+(\.\d*)?$").fill_null(False)
+    return Times(
+        before.cast(pl.Int64, strict=False).zip_with(exact, whole),
+        ("0." + after.fill_null("") + "0").cast(pl.Float64, strict=False).zip_with(exact, fraction),
+    )
+
+
+def _as_epoch(table: Table, column: int, times: Times, dates: pl.Series) -> Times:
+    """Numbers beside dates count from 1970, in the one unit that brings them near those dates."""
+    typical, heading = float(np.median(dates.drop_nulls().to_numpy())), table.headings[column]
+    for unit, factor in _NANOSECONDS.items():
+        near = (times.whole.cast(pl.Float64) * factor - typical).abs() < typical / 2
+        if near.any():
+            table.refuse_any(~near, column, f"is not near the dates, as {unit} since 1970")
+            table.notes.append(f"{table.origin}: {heading!r} was read as {unit} since 1970")
+            rest = 0 if times.fraction is None else (times.fraction * factor).round().cast(pl.Int64)
+            return Times(times.whole * factor + rest)
+    raise table.error(
+        f"{heading!r} holds numbers that are not epoch times, but the other holds dates"
+    )
