@@ -25,7 +25,7 @@ from aoiemu.model import checks
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_PLOTTED_SOURCES, _PLOTTED_STRETCHES = 8, 200
+_PLOTTED_SOURCES, _PLOTTED_STRETCHES = 8, 60
 
 
 @dataclass(frozen=True, repr=False)
@@ -77,7 +77,8 @@ class Measurement(Tabular):
             ages = np.column_stack((lows, lows + lengths)).ravel() / self._scale
             mean = self.sources[name].mean_age
             panels.append(Panel(name, times, ages, mean, tooth.gaps / self._scale, None))
-        title = f"Measured age of {len(names)} of {counted(len(self.sources), 'source')}"
+        title = f"Measured age of {counted(len(names), 'source')}"
+        title += f" out of {len(self.sources):,}" * (len(names) < len(self.sources))
         if any(len(self._teeth[name].lengths) > _PLOTTED_STRETCHES for name in names):
             title += f"; each sawtooth shows its first {_PLOTTED_STRETCHES} updates"
         axis = f"time from the first window's start ({self.unit})"
@@ -165,6 +166,9 @@ def measure(
     if skew := _skew_note(teeth, clock.scale, unit):
         warn(skew)
     sources = {name: summarise([tooth], clock.scale, threshold) for name, tooth in teeth.items()}
+    if ageless := [name for name, tooth in teeth.items() if tooth.window is None]:
+        more = f" and {len(ageless) - 5:,} more" * (len(ageless) > 5)
+        found.notes.append(f"too few receptions for an age: {', '.join(ageless[:5])}{more}")
     alone = next(iter(sources.values())) if len(sources) == 1 else None
     return Measurement(
         sources=sources,

@@ -36,4 +36,4 @@ def plus_minus(mean: float | None, high: float | None) -> str:
     """A mean, and the half-width of the interval that reaches up to `high`."""
     if mean is None:
         return "-"
-    return figure(mean) if high is None else f"{figure(mean)} +- {figure(high - mean)}"
+    return figure(mean) if high is None else f"{figure(mean)} +- {high - mean:,.4f}"

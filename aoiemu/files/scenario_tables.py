@@ -1,5 +1,6 @@
 """Tables that a scenario file names: its clients, recorded outcomes, and arrivals."""
 
+import difflib
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from aoiemu.model.parts import KINDS, Feedback, from_table
 from aoiemu.model.scenario import check_client_count
 
 _OUTCOME_HEADINGS = {"delivered", "outcome", "outcomes", "success", "received", "ack", "ok"}
-_REMARK_HEADINGS = {"note", "notes", "comment", "comments", "description"}
+_REMARK_HEADINGS = {"note", "notes", "comment", "comments", "remarks", "description"}
 _TEXT_KEYS = ("name", "kind", "outcomes", "file", "column", *KINDS)
 
 
@@ -92,10 +93,13 @@ class ScenarioTables:
                     raise table.error(f"two columns mean {brief(heading)}")
                 keys[position] = _CLIENT_COLUMNS[plain(heading)]
             elif plain(heading) not in _REMARK_HEADINGS:
-                with within(table.origin):
-                    raise unknown(
-                        "column", heading, ["notes", *dict.fromkeys(_CLIENT_COLUMNS.values())]
-                    )
+                # A misspelt "wieght" must not quietly leave every weight at 1.
+                if difflib.get_close_matches(plain(heading), _CLIENT_COLUMNS, cutoff=0.7):
+                    with within(table.origin):
+                        raise unknown("column", heading, dict.fromkeys(_CLIENT_COLUMNS.values()))
+                table.notes.append(f"{table.origin}: column {brief(heading)} is not used")
+        if not keys:
+            raise table.error("no column is a client's key, such as p")
         numeric = [p for p, key in keys.items() if key.rpartition(".")[2] not in _TEXT_KEYS]
         cells = {position: table.columns[position] for position in keys}
         for position, numbers in zip(

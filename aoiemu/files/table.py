@@ -90,6 +90,8 @@ def tidy_table(
         frame, rows = frame.filter(filled), rows.filter(filled)
     if frame.is_empty():
         raise InputError(f"{origin} has no rows of data")
+    if str(frame[-1, 0]).casefold() in ("total", "totals", "grand total", "sum"):
+        raise InputError(f"{origin}, row {rows[-1]}: this looks like a row of totals. Delete it")
     kept = [
         (heading.strip(), column)
         for heading, column in zip(headings, frame.get_columns(), strict=True)

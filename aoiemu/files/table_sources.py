@@ -1,6 +1,7 @@
 """The one reader of tables: CSV, TSV, JSON Lines and Parquet files, data frames and arrays."""
 
 import io
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from aoiemu.files.table import Recogniser, Table, tidy_table
 from aoiemu.files.text import decode, read_bytes
 from aoiemu.model.limits import MAX_TABLE_BYTES, MAX_TABLE_CELLS, MAX_TABLE_COLUMNS
 
+_BARE_NAN = re.compile(r'(":\s*)NaN\b')  # not JSON, but Python writes it for a missing float
 _POLARS_FAULTS = (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError)
 
 
@@ -28,6 +30,8 @@ def read_table(path: Path, is_known: Recogniser, encoding: str | None = None) ->
     del data
     if text[:1000].lstrip().startswith("{"):
         table = _read_json_lines(origin, text)
+    elif re.match(r"\s*\[\s*\{", text):
+        raise InputError(f"{origin} is a JSON array. Write one object a line, as jq -c '.[]' does")
     else:
         table = read_delimited(origin, text, is_known)
     if guessed:
@@ -65,7 +69,7 @@ def _read_json_lines(origin: str, text: str) -> Table:
         if line.isspace():
             continue
         try:
-            record = parse(line)
+            record = parse(_BARE_NAN.sub(r"\1null", line) if "NaN" in line else line)
         except (msgspec.DecodeError, RecursionError) as error:
             raise InputError(f"{origin}, row {number}: not a JSON object: {error}") from None
         if not record.keys() <= cells.keys():

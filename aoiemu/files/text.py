@@ -46,12 +46,15 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, bool]:
     try:
         try:
             text = data.decode(chosen or "utf-8")
-        except UnicodeDecodeError:
+        except UnicodeDecodeError as error:
             if chosen:
                 raise
+            _refuse_damaged_utf8(data, error.start)
             text, guessed = data.decode("cp1252"), True
     except UnicodeError as error:
-        raise InputError(f"this is not text in a known encoding ({error})") from None
+        raise InputError(f"cannot decode it ({error}). Save it as UTF-8") from None
+    except InputError:
+        raise
     except (LookupError, ValueError):
         raise InputError(f"unknown encoding {brief(encoding)}") from None
     if "\0" in text:
@@ -59,3 +62,11 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, bool]:
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
     return text.lstrip("\ufeff"), guessed
+
+
+def _refuse_damaged_utf8(data: bytes, position: int) -> None:
+    """Read as a code page, UTF-8 with a stray byte would have every accent garbled."""
+    valid = data.decode(errors="ignore")
+    if len(valid) - len(valid.encode("ascii", "ignore")) >= len(data) - len(valid.encode()):
+        line = data.count(b"\n", 0, position) + 1
+        raise InputError(f"it is mostly UTF-8, but line {line} is not. Save it again as UTF-8")

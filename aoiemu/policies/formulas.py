@@ -27,7 +27,8 @@ def max_weight_linear(age: int, system_time: int, weight: float, best_share: flo
     """The largest drop in weighted age, scaled by the randomized policy's best share.
 
     Assumes T = 1, Bernoulli arrivals and Bernoulli channels; otherwise it uses their long-run
-    rates, and the shares that `randomized` falls back on.
+    rates, and the shares that `randomized` falls back on. Behind a FIFO queue the drop does not
+    grow while a client is passed over, so an overloaded network can starve it.
     """
     return weight / best_share * (age - system_time)
 
