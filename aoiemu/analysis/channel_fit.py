@@ -13,7 +13,7 @@ from aoiemu.model.two_state import TwoStateChain
 Outcomes = NDArray[np.uint8]
 
 _LOGIT_LIMIT = 16.0
-_SEARCH_LENGTH = 50_000
+_SEARCH_LENGTH = 20_000
 
 
 def bernoulli_log_likelihood(outcomes: Outcomes) -> float:
@@ -50,7 +50,7 @@ def fit_chain(outcomes: Outcomes) -> TwoStateChain:
             start,
             method="L-BFGS-B",
             bounds=[(-_LOGIT_LIMIT, _LOGIT_LIMIT)] * 4,
-            options={"eps": 1e-6, "ftol": 1e-12},
+            options={"eps": 1e-6, "ftol": 1e-12, "maxiter": 100},
         )
         return found.fun, found.x.tolist()
 
@@ -60,7 +60,7 @@ def fit_chain(outcomes: Outcomes) -> TwoStateChain:
     starts = [
         logit([*move, p + gap * (1 - p), p * (1 - gap)]) for move, gap in product(moves, gaps)
     ]
-    # The middle of a long recording may be quiet, so the search sees stretches from all over it.
+    # The start of a long recording may be quiet, so the search sees stretches from all over it.
     stretches = np.array_split(outcomes, 10)
     part = np.concatenate([each[: _SEARCH_LENGTH // 10] for each in stretches])
     _, best = min(climb(start, part) for start in starts)

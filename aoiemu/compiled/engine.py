@@ -84,7 +84,6 @@ class _Twin:
     def run(self, first: int, totals: NDArray[Any]) -> int:
         """Fill rows of `totals` until a buffer needs to grow, and return how many were filled."""
         network = Network(*(array.copy() for array in self._start))
-        self._scratch.picks[:] = -1
         status, filled, oldest = _run_replications(
             self._setup, self._start, network, self._scratch, self._scorer, first, totals
         )

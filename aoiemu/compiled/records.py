@@ -18,6 +18,7 @@ from aoiemu.model.queues import FifoQueue
 from aoiemu.model.scenario import Scenario, channel_of
 from aoiemu.model.totals import Totals
 from aoiemu.model.two_state import TwoStateChain
+from aoiemu.policies.channel_belief import stationary_good
 from aoiemu.policies.knowledge import FIXED_INPUTS
 
 Records = NDArray[Any]
@@ -78,6 +79,10 @@ def build_network(scenario: Scenario, inputs: tuple[str, ...], *, randomized: bo
     if randomized:
         clients["share"] = shares(scenario)
         clients["bound"] = np.cumsum(clients["share"])
+    clients["good"] = [
+        stationary_good(c.channel.chain) if isinstance(c.channel, GilbertElliottChannel) else 0
+        for c in scenario.clients
+    ]
     given: dict[object, NDArray[np.int32]] = {}
     return Network(
         values,

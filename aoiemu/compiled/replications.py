@@ -41,6 +41,7 @@ def run_replications(
     oldest = 0
     for row in range(len(totals)):
         _reset(setup, start, network, first + row)
+        scratch.picks[:] = -1
         status, age = _run(setup, network, scratch, scorer, totals[row])
         oldest = max(oldest, age)
         if status != FINISHED:

@@ -32,15 +32,20 @@ def occupancy(grid: Grid, plan: Plan, tolerance: float) -> Occupancy:
     return _finite(grid, plan, chances, grid.problem.frames, tolerance)
 
 
-def _ages(chances: Floats) -> tuple[Floats, Floats]:
-    by_client = marginals(chances)
-    means = [np.sum(each * np.arange(1, len(each) + 1)) for each in by_client]
-    return np.array(means), np.array([each[-1] for each in by_client])
+def _mean_and_at_cap(laws: list[Floats]) -> tuple[Floats, Floats]:
+    means = [np.sum(law * np.arange(1, len(law) + 1)) for law in laws]
+    return np.array(means), np.array([law[-1] for law in laws])
 
 
-def _settled(before: Floats, after: Floats, step: int, tolerance: float) -> bool:
+def _settled(
+    before: list[Floats], after: list[Floats], overflow: Floats, step: int, tolerance: float
+) -> bool:
+    """Has each client's distribution of age stopped changing?"""
+    change = max(np.abs(new - old).sum() for old, new in zip(before, after, strict=True))
+    # A policy may have several cycles that never meet, but leak into each other at the caps.
+    only_leaks = step > 20 * max(map(len, after)) and change <= overflow.sum()
     # A chain that has needed `step` frames so far has fewer than that many such changes left.
-    return bool(np.abs(after - before).sum() * step <= max(tolerance, 1e-15 * step))
+    return bool(change * step <= tolerance or change < 1e-14 or only_leaks)
 
 
 def _long_run(grid: Grid, plan: Plan, chances: Floats, tolerance: float) -> Occupancy:
@@ -48,10 +53,12 @@ def _long_run(grid: Grid, plan: Plan, chances: Floats, tolerance: float) -> Occu
     for step in count(1):
         check_work(step * work)
         after, overflow = grid.forward(chances, plan.picks(1))
-        if _settled(chances, after, step, tolerance):
+        laws = marginals(chances)
+        if _settled(laws, marginals(after), overflow, step, tolerance):
             break
-        chances = (1 - DAMPING) * chances + DAMPING * after
-    mean, at_cap = _ages(chances)
+        chances *= 1 - DAMPING
+        chances += DAMPING * after
+    mean, at_cap = _mean_and_at_cap(laws)
     return Occupancy(mean + overflow / grid.problem.p_frame, at_cap, overflow)
 
 
@@ -63,13 +70,14 @@ def _finite(grid: Grid, plan: Plan, chances: Floats, frames: int, tolerance: flo
     frame = 1
     for step in count(1):
         check_work(step * work)
-        mean, at_cap = _ages(chances)
+        laws = marginals(chances)
+        mean, at_cap = _mean_and_at_cap(laws)
         if frame == frames:
             age_sum += mean + past_cap
             break
         after, overflow = grid.forward(chances, plan.picks(frames - frame + 1))
         # Once nothing changes, this frame stands for all up to the endgame.
-        steady = frame < last_steady and _settled(chances, after, step, tolerance)
+        steady = frame < last_steady and _settled(laws, marginals(after), overflow, step, tolerance)
         following = last_steady if steady else frame + 1
         age_sum += (mean + past_cap) * max(0, following - max(frame, warmup + 1))
         at_cap_sum += at_cap * (following - frame)

@@ -16,22 +16,27 @@ from aoiemu.exact.shares import Floats
 from aoiemu.model.totals import objective_of
 
 # Relative errors. The fine one is pursued while that is cheap; the coarse one is always met.
-FINE, COARSE = 1e-8, 1e-4
+FINE, COARSE = 1e-8, 3e-5
 _CHEAP_WORK = 5e8
+
+# The error from the caps, as a multiple of the age that lies beyond them at the highest weight.
+# In trials it reached 0.2 for the optimum, which adapts to its caps, and 2.7 for a fixed
+# priority, whose order a cap can change.
+_OPTIMUM_MARGIN, _PRIORITY_MARGIN = 0.5, 6.0
 
 Planner = Callable[[Grid, float], Plan]
 
 
 @lru_cache(maxsize=1)  # the replications of a study all ask for the same plan
 def optimum(problem: Problem) -> tuple[Value, Plan]:
-    return _solve(problem, optimal_plan, stores_frames=problem.frames is not None)
+    return _solve(problem, optimal_plan, _OPTIMUM_MARGIN, stores_frames=problem.frames is not None)
 
 
 def priority_value(problem: Problem, priorities: Priorities) -> Value:
     def planner(grid: Grid, _tolerance: float) -> Plan:
         return Plan([grid.picks_by_priority(priorities)])
 
-    return _solve(problem, planner, stores_frames=False)[0]
+    return _solve(problem, planner, _PRIORITY_MARGIN, stores_frames=False)[0]
 
 
 def opening_picks(problem: Problem) -> NDArray[np.int8]:
@@ -54,10 +59,12 @@ def _work(problem: Problem, caps: tuple[int, ...], frames: int | None = None) ->
     return frame_work(problem, caps) * (frames or expected_frames(problem, caps))
 
 
-def _solve(problem: Problem, planner: Planner, *, stores_frames: bool) -> tuple[Value, Plan]:
+def _solve(
+    problem: Problem, planner: Planner, margin: float, *, stores_frames: bool
+) -> tuple[Value, Plan]:
     caps = first_caps(problem)
     # The first caps are a low guess: refuse now what would only fail after minutes.
-    check_fits(problem, caps, stores_frames=stores_frames, headroom=3)
+    check_fits(problem, caps, stores_frames=stores_frames, headroom=4)
     while True:
         grid = Grid(problem, caps)
         tolerance = (FINE if _work(problem, caps) <= _CHEAP_WORK else COARSE) / 10
@@ -65,7 +72,7 @@ def _solve(problem: Problem, planner: Planner, *, stores_frames: bool) -> tuple[
         found = occupancy(grid, plan, tolerance)
         ages = found.mean_age.tolist()
         objective = objective_of(ages, problem.weights)
-        errors, decay = _cap_errors(problem, found)
+        errors, decay = _cap_errors(problem, found, margin)
         value = Value(
             objective, float(errors.sum()) + plan.regret + tolerance * objective, ages, caps
         )
@@ -82,15 +89,14 @@ def _solve(problem: Problem, planner: Planner, *, stores_frames: bool) -> tuple[
         del plan
 
 
-def _cap_errors(problem: Problem, found: Occupancy) -> tuple[Floats, Floats]:
+def _cap_errors(problem: Problem, found: Occupancy, margin: float) -> tuple[Floats, Floats]:
     """An estimate of the error in J from each cap, and the factor by which one more age cuts it.
 
-    The age beyond a cap is about geometric. All of it is counted as error, though most is
-    already in the value; twice, and at the highest weight, for the decisions it would change.
+    The age beyond a cap is about geometric.
     """
     decay = np.clip(found.overflow / np.maximum(found.at_cap, 1e-300), 1e-3, 1 - 1e-6)
     beyond = found.overflow / (1 - decay)
-    return 2 * max(problem.weights) * beyond / len(problem.p), decay
+    return margin * max(problem.weights) * beyond / len(problem.p), decay
 
 
 def first_caps(problem: Problem) -> tuple[int, ...]:

@@ -1,0 +1,66 @@
+"""Random scenarios. Values come from short lists, so that ties and edge cases are common."""
+
+from hypothesis import strategies as st
+from support import Newest
+
+import aoiemu
+
+probabilities = st.sampled_from([1.0, 0.5, 0.25, 2 / 3, 1 / 7, 0.9]) | st.floats(0.05, 1)
+weights = st.sampled_from([1.0, 1.0, 2.0, 0.5]) | st.floats(0.1, 10)
+moves = st.sampled_from([0.05, 0.3, 0.5, 0.9, 1.0])
+low_chances = st.sampled_from([0.0, 0.2, 1.0])
+
+arrivals = st.one_of(
+    st.just(aoiemu.EveryFrameArrivals()),
+    st.builds(aoiemu.BernoulliArrivals, probabilities),
+    st.builds(aoiemu.PeriodicArrivals, st.integers(1, 5), st.integers(0, 6)),
+    st.builds(aoiemu.BurstyArrivals, moves, moves, probabilities, low_chances),
+    st.builds(aoiemu.ListedArrivals, st.sets(st.integers(1, 45), max_size=20)),
+)
+queues = st.sampled_from(["latest", "none", "fifo", aoiemu.FifoQueue(1), aoiemu.FifoQueue(3)])
+channels = st.one_of(
+    st.builds(aoiemu.BernoulliChannel, probabilities),
+    st.builds(aoiemu.GilbertElliottChannel, moves, moves, probabilities, low_chances),
+    st.builds(aoiemu.RecordedChannel, st.text("01", min_size=1, max_size=9), st.just(True)),
+)
+feedback = st.builds(
+    aoiemu.Feedback, st.sampled_from([0, 0, 1, 4]), st.sampled_from([0, 0, 0.3, 1])
+)
+
+_basics = {"weight": weights, "initial_age": st.integers(1, 6)}
+paper_clients = st.builds(aoiemu.Client, p=probabilities, **_basics)
+compilable_clients = st.builds(
+    aoiemu.Client, arrivals=arrivals, queue=queues, channel=channels, **_basics
+)
+any_clients = st.builds(
+    aoiemu.Client,
+    arrivals=arrivals,
+    queue=queues | st.just(Newest()),
+    channel=channels,
+    feedback=feedback,
+    **_basics,
+)
+
+policies = st.sampled_from(
+    [
+        *("greedy", "round_robin", "randomized", "randomized_wc"),
+        *("max_weight", "max_weight_linear", "whittle", "belief"),
+    ]
+)
+
+
+@st.composite
+def scenarios(draw, *kinds_of_client, warmup=True):
+    clients = draw(st.sampled_from(kinds_of_client))
+    frames = draw(st.integers(1, 40))
+    return aoiemu.Scenario(
+        draw(st.lists(clients, min_size=1, max_size=5)),
+        slots_per_frame=draw(st.integers(1, 4)),
+        frames=frames,
+        seed=draw(st.integers(0, 2**63 - 1)),
+        warmup=draw(st.sampled_from([0, frames // 3])) if warmup else 0,
+        threshold=draw(st.integers(0, 5)),
+    )
+
+
+any_scenarios = scenarios(paper_clients, compilable_clients, any_clients, any_clients)

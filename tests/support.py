@@ -1,0 +1,74 @@
+"""Networks, reference values and plain re-computations that the tests share."""
+
+import csv
+import sys
+from fractions import Fraction
+from itertools import chain
+from pathlib import Path
+
+from aoiemu import Client, Scenario
+from aoiemu.emulator.network import emulate
+from aoiemu.events import Decision, Delivery, Idle
+from aoiemu.policies.lookup import policy_for
+
+ROOT = Path(__file__).parents[1]
+SCENARIOS = ROOT / "scenarios"
+COMMAND = [sys.executable, "-m", "aoiemu"]
+PAPER_POLICIES = ["greedy", "randomized", "randomized_wc", "max_weight", "whittle"]
+
+# Standard errors allowed. A right value misses by this much once in 150,000 comparisons.
+SIGMAS = 4.5
+
+
+def reference(name):
+    with (ROOT / "tests" / "reference" / f"{name}.csv").open(encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def fig5(p):
+    return Scenario([Client(float(Fraction(p)))] * 2, slots_per_frame=6, frames=150)
+
+
+def fig6(slots=3, frames=200):
+    return Scenario([Client(2 / 3, weight=2), Client(1 / 7)], int(slots), frames)
+
+
+def fig7(count, frames=50_000):
+    return Scenario([Client(i / count) for i in range(1, count + 1)], 3, frames)
+
+
+def events_of(scenario, policy=None, replication=0):
+    return list(chain.from_iterable(emulate(scenario, policy_for(scenario, policy), replication)))
+
+
+def of_kind(events, *kinds):
+    return [event for event in events if isinstance(event, kinds)]
+
+
+def picks_of(events):
+    return [getattr(event, "client", None) for event in of_kind(events, Decision, Idle)]
+
+
+def ages_by_frame(scenario, events):
+    """The model's timeline, followed literally: one list of ages for each frame."""
+    ages, history = [client.initial_age for client in scenario.clients], []
+    deliveries = of_kind(events, Delivery)
+    for frame in range(1, scenario.frames + 1):
+        history.append(ages)
+        ages = [age + 1 for age in ages]
+        for delivery in (each for each in deliveries if each.frame == frame):
+            index = scenario.names.index(delivery.client)
+            ages[index] = min(ages[index], frame - delivery.packet + 1)
+    return history
+
+
+def write(name, text, encoding="utf-8"):
+    Path(name).write_bytes(text.encode(encoding))
+    return name
+
+
+class Newest:
+    """A queue of a user's own: last in, first out, with room for three."""
+
+    def keep(self, packets, frame):
+        return sorted(packets, reverse=True)[:3]

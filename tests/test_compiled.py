@@ -1,0 +1,121 @@
+"""The twin against the emulator: the same decisions and the same totals, exactly."""
+
+import functools
+import math
+import random
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from strategies import compilable_clients, paper_clients, policies, scenarios
+from support import Newest, events_of, fig6, fig7, picks_of
+
+import aoiemu
+from aoiemu import BernoulliArrivals, Client, Scenario
+from aoiemu.analysis.reducer import Reducer, totals_of
+from aoiemu.compiled.engine import run_compiled
+from aoiemu.policies.lookup import resolve
+
+ARRIVING = aoiemu.vary(fig7(4, frames=300), {"arrivals": BernoulliArrivals(0.4)})
+
+
+def assert_twins(scenario, policy, replication=0):
+    picks = np.zeros(scenario.slots, np.int64)
+    first = max(0, replication - 1)  # so that state left by an earlier replication would show
+    compiled = run_compiled(scenario, resolve(policy), range(first, replication + 1), picks)
+    events, reducer = events_of(scenario, policy, replication), Reducer(scenario)
+    assert [scenario.names[pick] if pick >= 0 else None for pick in picks] == picks_of(events)
+    reducer.take(events)
+    for name, emulated in totals_of(reducer.finish())._asdict().items():
+        assert getattr(compiled, name)[-1].tolist() == emulated.tolist(), name
+
+
+def softened(value):
+    return math.sqrt(value) + value**-1
+
+
+def everything(
+    age, system_time, backlog, last_delivery, belief, frame, slot, index, expires, p_frame
+):
+    wait = softened(age) * belief**3 + backlog / slot - system_time * p_frame
+    return wait + (frame - last_delivery + index) % 3 + expires
+
+
+@settings(max_examples=max(400, settings().max_examples))
+@given(
+    scenarios(paper_clients, compilable_clients, compilable_clients),
+    policies | st.just(everything),
+    st.integers(0, 2**62),
+)
+def test_random_scenarios(scenario, policy, replication):
+    assert_twins(scenario, policy, replication)
+
+
+@pytest.mark.parametrize("policy", ["max_weight", "whittle", "randomized_wc", "belief"])
+def test_runs_longer_than_a_block_of_random_numbers(policy):
+    clients = [
+        Client(channel=aoiemu.GilbertElliottChannel(0.002, 0.01, 0.9, 0.1)),
+        Client(0.3, arrivals=aoiemu.BurstyArrivals(0.01, 0.02, 0.9, 0.01), queue="fifo"),
+        Client(0.2, queue="fifo"),  # overloaded, so that its ring must grow
+    ]
+    assert_twins(Scenario(clients, 2, 5000), policy, replication=1)
+
+
+@pytest.mark.parametrize("scenario", [fig7(3, 600), fig7(150, 300)], ids=["table", "compiled"])
+def test_ages_that_outgrow_the_first_table(scenario):
+    assert_twins(scenario, lambda age, index: index * 40 + age / 9)
+
+
+BONUS = {1: 0.0, 2: 5.0}
+
+
+def powers(age, system_time, p, exponent=30):
+    return (age - system_time) ** exponent * p**3
+
+
+@pytest.mark.parametrize(
+    ("scenario", "policy"),
+    [
+        (fig6(), lambda age: BONUS.get(age, 9.0)),  # by table, so beyond what numba can compile
+        (fig6(), lambda age: age if age < 35 else 1 / 0),  # fails only at an age that is not met
+        (ARRIVING, powers),  # would overflow 64 bits
+        (ARRIVING, functools.partial(powers, exponent=1.5)),
+    ],
+)
+def test_python_semantics(scenario, policy):
+    assert_twins(scenario, policy)
+
+
+class Oldest:
+    def select(self, view):
+        return max(view.waiting, key=view.age.__getitem__)
+
+
+@pytest.mark.parametrize(
+    ("scenario", "policy", "reason"),
+    [
+        (fig6(), Oldest, "it is a class"),
+        (fig6(), "optimal", "dynamic program"),
+        (aoiemu.vary(fig6(), {"feedback.delay": 1}), "greedy", "imperfect feedback"),
+        (aoiemu.vary(fig6(), {"queue": Newest()}), "greedy", "a part of your own, Newest"),
+        (ARRIVING, lambda age, system_time: BONUS.get(system_time, age), "numba cannot compile"),
+        (fig6(), lambda age: math.inf if age > 3 else 0, "not a finite number"),
+        (fig6(), lambda age: age + 0 * random.random(), "without randomness"),
+        (ARRIVING, lambda age, system_time: age + 0 * random.random(), "without randomness"),
+        (ARRIVING, lambda age, system_time: (age << 62) // 2**60, "differs from Python"),
+    ],
+)
+def test_what_it_cannot_run_goes_to_the_emulator(scenario, policy, reason):
+    with pytest.warns(aoiemu.AoiemuWarning, match=reason) as warned:
+        estimate = aoiemu.compare(scenario, {"it": policy}, runs=2, workers=1).policies["it"]
+    assert len(warned) == 1
+    emulated = [aoiemu.run(scenario, policy, replication=r).ewsaoi for r in range(2)]
+    assert (estimate.engine, estimate.ewsaoi) == ("emulator", sum(emulated) / 2)
+
+
+@pytest.mark.filterwarnings("ignore:.*runs in the emulator")
+@pytest.mark.parametrize("scenario", [fig6(), ARRIVING], ids=["table", "compiled"])
+def test_a_failing_priority_fails_as_in_the_emulator(scenario):
+    with pytest.raises(aoiemu.PolicyError, match=r"replication 0: .* frame \d+, slot 1: ZeroDiv"):
+        aoiemu.compare(scenario, lambda age, system_time: 1 / (1 / (age - 2)), runs=4, workers=1)

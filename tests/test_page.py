@@ -1,0 +1,124 @@
+"""The HTML page, in a real browser."""
+
+import json
+import os
+import re
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import SCENARIOS, ages_by_frame, events_of, fig6, write
+
+import aoiemu
+from aoiemu import Client, Scenario
+
+CHROMIUM = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("google-chrome")
+QUIET = ["--disable-quic", "--disable-background-networking", "--disable-component-update"]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not CHROMIUM:
+        pytest.skip("no browser: put chromium on PATH, or set CHROMIUM to one")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET)
+
+
+@pytest.fixture
+def open_page(browser):
+    context, faults = (
+        browser.new_context(offline=True, viewport={"width": 1300, "height": 1000}),
+        [],
+    )
+
+    def opened(scenario, **options):
+        aoiemu.run(scenario, log="run.jsonl.gz")
+        page = context.new_page()
+        page.on("pageerror", lambda error: faults.append(error))
+        page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+        page.on("request", lambda request: request.url[:5] == "file:" or faults.append(request.url))
+        page.goto(aoiemu.view("run.jsonl.gz", **options).resolve().as_uri())
+        page.wait_for_selector("body[data-ready]")
+        return page
+
+    yield opened
+    context.close()
+    assert faults == []
+
+
+def shown_range(page):
+    return page.evaluate("document.getElementById('chart').layout.xaxis.range")
+
+
+def test_hover_click_zoom_and_selection(open_page):
+    scenario = aoiemu.vary(aoiemu.load_scenario(SCENARIOS / "mixed_network.toml"), {"frames": 100})
+    page = open_page(scenario)
+    box = page.locator("#chart .nsewdrag").first.bounding_box()
+
+    def point_at(time):
+        return box["x"] + box["width"] * (time - 1) / 100, box["y"] + 50
+
+    page.mouse.click(*point_at(40.75))
+    page.mouse.move(0, 0)  # the click keeps the slot
+    slot, details = aoiemu.explain("run.jsonl.gz", 40, 2), page.inner_text("#details")
+    assert "Frame 40, slot 2" in details and f"to client {slot.picked}" in details
+    assert all(f"{client.name}\t{client.age}" in details for client in slot.clients)
+
+    page.mouse.move(*point_at(30))
+    assert "Frame 30" in page.inner_text("#details") or "Frame 29" in page.inner_text("#details")
+    page.mouse.down()
+    page.mouse.move(*point_at(50), steps=4)
+    page.mouse.up()
+    page.wait_for_timeout(300)
+    assert shown_range(page) == pytest.approx([30, 50], abs=0.5)
+
+    page.click("button.chip:has-text('alarm')")
+    page.wait_for_selector("#histograms > div:nth-child(3)", state="detached")
+    assert page.locator("#chart .annotation-text").all_text_contents() == ["camera", "meter"]
+    page.click("#pick-none")
+    page.click("#show-whole")
+    assert shown_range(page) == [1, 101]
+
+
+def test_names_stay_text(open_page):
+    names = [
+        "</script><img src=x onerror=window.hit=1>",
+        "<b>{{script}}</b> &amp; $x$",
+        "__proto__",
+    ]
+    page = open_page(Scenario([Client(0.5, name=name) for name in names], frames=30))
+    page.wait_for_selector("#histograms .main-svg")
+    assert page.evaluate("[window.hit, document.images.length]") == [None, 0]
+    assert page.locator("button.chip").all_text_contents() == names
+    assert page.locator("#chart .annotation-text").all_text_contents() == names
+
+
+def test_a_long_run_has_an_overview_and_a_window(open_page):
+    page = open_page(fig6(frames=9000), frames=(4000, 4200))
+    assert "Overview" in page.inner_text("#mode")
+    page.fill("#go-to", "4100")
+    page.press("#go-to", "Enter")
+    assert "Exact ages" in page.inner_text("#mode")
+    assert "Frame 4,100, slot 1" in page.inner_text("#details")
+
+
+def test_the_overview_keeps_every_peak():
+    scenario = fig6(1, frames=2999)
+    aoiemu.run(scenario, log="run.jsonl")
+    text = aoiemu.view("run.jsonl", frames=(5, 9)).read_text(encoding="utf-8")
+    data = json.loads(re.search('<script id="data"[^>]*>(.*)</script>', text)[1])
+    ages = np.array([*ages_by_frame(scenario, events_of(scenario)), [0, 0]])
+    assert data["peaks"] == ages.reshape(-1, data["binFrames"], 2).max(axis=1).T.tolist()
+    assert len(data["slots"]) == 5
+
+
+def test_a_page_replaces_only_a_page(cli):
+    cli("run", "--log", "run.jsonl")
+    assert cli("view", "run.jsonl", "--json").json == cli("view", "run.jsonl", "--json").json
+    for precious in (write("mine.html", "precious"), "run.jsonl"):
+        before = Path(precious).read_bytes()
+        assert cli("view", "run.jsonl", "--page", precious).status == 2
+        assert Path(precious).read_bytes() == before
