@@ -35,7 +35,6 @@ class Sawtooth(NamedTuple):
 class Spread:
     mean: float | None
     variance: float | None
-    max: float | None
 
 
 @dataclass(frozen=True)
@@ -67,9 +66,10 @@ def sawtooth(generated: Array, received: Array, lost: Array, start: Any, end: An
     lost_count = int(np.count_nonzero(_within(generated[lost], start, end)))
     generated, received = generated[~lost & ~skewed], received[~lost & ~skewed]
     order = np.argsort(received)
-    if np.any(received[order][1:] == received[order][:-1]):
-        order = np.lexsort((-generated, received))  # of packets that come together, freshest first
     generated, received = generated[order], received[order]
+    tied = np.flatnonzero(received[1:] == received[:-1])
+    tied = np.union1d(tied, tied + 1)  # of packets that come together, the freshest goes first
+    generated[tied] = generated[tied][np.lexsort((-generated[tied], received[tied]))]
 
     fresh = np.ones(len(order), bool)
     fresh[1:] = generated[1:] > np.maximum.accumulate(generated)[:-1]
@@ -122,9 +122,7 @@ def summarise(teeth: list[Sawtooth], scale: float, threshold: float | None) -> S
         if duration and above is not None
         else None,
         mean_delay=_mean(delays),
-        inter_delivery=Spread(
-            *((_mean(gaps), float(gaps.var()), float(gaps.max())) if len(gaps) else [None] * 3)
-        ),
+        inter_delivery=Spread(_mean(gaps), float(gaps.var()) if len(gaps) else None),
         deliveries=len(delays),
         stale=sum(tooth.stale for tooth in teeth),
         duplicates=sum(tooth.duplicates for tooth in teeth),

@@ -1,6 +1,7 @@
 """The age of a testbed's packets."""
 
 import os
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -8,11 +9,12 @@ from typing import TYPE_CHECKING, Any
 import msgspec
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from aoiemu.analysis.measured import Sawtooth, SourceStatistics, sawtooth, summarise
 from aoiemu.analysis.statistics import PERCENTILES
 from aoiemu.api.arguments import Names, PathLike, chosen_names, warn
-from aoiemu.api.tabular import Tabular
+from aoiemu.api.tabular import Tabular, table_of_statistics
 from aoiemu.display.sheet import Cell, Sheet, Table
 from aoiemu.display.text import counted, percent
 from aoiemu.errors import InputError
@@ -48,14 +50,7 @@ class Measurement(Tabular):
 
     def to_polars(self) -> pl.DataFrame:
         """A row for each source."""
-        rows = []
-        for name, statistics in self.sources.items():
-            row = {"source": name, **asdict(statistics)}
-            ages, gaps = row.pop("age_percentiles"), row.pop("inter_delivery")
-            row |= {f"age_percentile_{q}": ages.get(q) for q in PERCENTILES}
-            rows.append(row | {f"inter_delivery_{key}": value for key, value in gaps.items()})
-        frame = pl.DataFrame(rows, infer_schema_length=None)
-        return frame.with_columns(pl.col(pl.Null).cast(pl.Float64))
+        return table_of_statistics([{"source": n, **asdict(s)} for n, s in self.sources.items()])
 
     def plot(self, path: PathLike | None = None, *, sources: Names = None) -> "Figure":
         """The start of each sawtooth, and inter-delivery histograms; by default of 8 sources."""
@@ -156,23 +151,30 @@ def measure(
     if clock.is_dated and unit not in (None, "s", "seconds"):
         raise InputError(f"ages from dates are in seconds, so they cannot be labelled {unit!r}")
     threshold = None if threshold is None else checks.number("threshold", threshold)
-    teeth = {
-        name: sawtooth(
-            packets.generated[rows], packets.received[rows], packets.lost[rows], first, last
+
+    def tooth_of(rows: NDArray[np.intp]) -> Sawtooth:
+        times = packets.generated[rows], packets.received[rows]
+        return sawtooth(*times, packets.lost[rows], first, last)
+
+    # NumPy lets go of the GIL, but for short arrays taking it back costs more than it gains.
+    many_each = len(found.rows) > 10_000 * len(packets.sources)
+    with ThreadPoolExecutor(pl.thread_pool_size() if many_each else 1) as threads:
+        teeth = dict(
+            zip(packets.sources, threads.map(tooth_of, packets.sources.values()), strict=True)
         )
-        for name, rows in packets.sources.items()
-    }
+        groups = [list(teeth.values())] * (len(teeth) > 1) + [[tooth] for tooth in teeth.values()]
+        summaries = list(
+            threads.map(lambda group: summarise(group, clock.scale, threshold), groups)
+        )
     unit = "seconds" if clock.is_dated else unit or "the columns' unit"
     if skew := _skew_note(teeth, clock.scale, unit):
         warn(skew)
-    sources = {name: summarise([tooth], clock.scale, threshold) for name, tooth in teeth.items()}
     if ageless := [name for name, tooth in teeth.items() if tooth.window is None]:
         more = f" and {len(ageless) - 5:,} more" * (len(ageless) > 5)
         found.notes.append(f"too few receptions for an age: {', '.join(ageless[:5])}{more}")
-    alone = next(iter(sources.values())) if len(sources) == 1 else None
     return Measurement(
-        sources=sources,
-        overall=alone or summarise(list(teeth.values()), clock.scale, threshold),
+        sources=dict(zip(teeth, summaries[-len(teeth) :], strict=True)),
+        overall=summaries[0],
         windows={
             name: tooth.window
             and (clock.spell(tooth.window[0].item()), clock.spell(tooth.window[1].item()))

@@ -1,7 +1,7 @@
 """The report of one run."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import msgspec
@@ -10,6 +10,7 @@ from aoiemu.analysis.climbs import climbs
 from aoiemu.analysis.statistics import PERCENTILES, Statistics
 from aoiemu.api.arguments import Frames, Names, PathLike, chosen_names, frame_range
 from aoiemu.api.result import Result, describe_network
+from aoiemu.api.tabular import Tabular, table_of_statistics
 from aoiemu.api.theoretical import ewsaoi_bound
 from aoiemu.display.sheet import Cell, Sheet, Table
 from aoiemu.display.text import counted, figure, percent
@@ -17,6 +18,7 @@ from aoiemu.events.schema import Event
 from aoiemu.model.scenario import Scenario, renews_in_lockstep
 
 if TYPE_CHECKING:
+    import polars
     from matplotlib.figure import Figure
 
 UNITS = {
@@ -38,7 +40,7 @@ _PLOTTED_FRAMES, _PLOTTED_CLIENTS = 200, 8
 
 
 @dataclass(frozen=True, repr=False)
-class Report(Statistics, Result):
+class Report(Statistics, Tabular):
     """The statistics of one run. `complete` is False if they come from a partial log."""
 
     scenario: Scenario
@@ -73,6 +75,10 @@ class Report(Statistics, Result):
             "clients": msgspec.to_builtins(list(self.clients), str_keys=True),
             "units": dict(UNITS),
         }
+
+    def to_polars(self) -> "polars.DataFrame":
+        """A row for each client."""
+        return table_of_statistics([asdict(client) for client in self.clients])
 
     def plot(
         self, path: PathLike | None = None, *, clients: Names = None, frames: Frames = None

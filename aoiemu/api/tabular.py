@@ -4,6 +4,7 @@ from abc import abstractmethod
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from aoiemu.analysis.statistics import PERCENTILES
 from aoiemu.api.arguments import PathLike, as_path
 from aoiemu.api.result import Result
 from aoiemu.display.table_files import write_table
@@ -29,3 +30,16 @@ class Tabular(Result):
         """Write the table as .csv or .parquet."""
         write_table(self.to_polars(), path := as_path("path", path))
         return path
+
+
+def table_of_statistics(rows: list[dict[str, Any]]) -> "polars.DataFrame":
+    """A row for each client or source, with its nested figures as columns of their own."""
+    import polars as pl
+
+    for row in rows:
+        ages, gaps = row.pop("age_percentiles"), row.pop("inter_delivery")
+        row.pop("drops_by_reason", None)
+        row |= {f"age_percentile_{percent}": ages.get(percent) for percent in PERCENTILES}
+        row |= {f"inter_delivery_{key}": gaps[key] for key in ("mean", "variance")}
+    frame = pl.DataFrame(rows, infer_schema_length=None)
+    return frame.with_columns(pl.col(pl.Null).cast(pl.Float64))

@@ -1,4 +1,4 @@
-"""The records of an event log, format version 1. docs/log-format.md is the reference.
+"""The records of an event log, format version 1. docs/formats.md is the reference.
 
 `frame` and `slot` (within the frame) count from 1. `client` is a client's name, and `packet`
 is the frame in which the packet arrived.

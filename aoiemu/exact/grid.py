@@ -5,6 +5,7 @@ the set of clients served so far. Their ages no longer matter, so their axes shr
 and that keeps the work close to that of the empty set alone.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from itertools import combinations
 
@@ -22,6 +23,7 @@ Priorities = Callable[[int, int, int], Floats]
 """From a client, a slot (from 1) and a cap, to that client's priority at ages 1 to the cap."""
 
 NOBODY: Served = frozenset()
+_ALL = slice(None)
 
 
 class Grid:
@@ -37,6 +39,9 @@ class Grid:
 
     def along(self, client: int, values: Floats) -> Floats:
         return values.reshape([-1 if axis == client else 1 for axis in self._clients])
+
+    def _shape(self, served: Served) -> list[int]:
+        return [1 if client in served else cap for client, cap in enumerate(self.caps)]
 
     def _open_sets(self, slot: int) -> list[Served]:
         """The sets that can be served before `slot` (from 0) and leave a choice, smallest first."""
@@ -60,35 +65,51 @@ class Grid:
         picks: Picks = [{} for _ in range(self.problem.slots)]
         for slot in reversed(range(self.problem.slots)):
             for served in self._open_sets(slot):
-                stay = np.ascontiguousarray(ahead[served])
-                best, trial = np.full_like(stay, np.inf), np.empty_like(stay)
+                if slot == self.problem.slots - 1:  # from a view of `padded` to an array of its own
+                    ahead[served] = ahead[served].copy()
                 if record:
-                    pick = picks[slot][served] = np.zeros(stay.shape, np.int8)
-                    margin = 1e-13 * np.abs(stay)  # so that rounding does not break ties
-                for client in self._clients:
-                    if client not in served:
-                        np.subtract(ahead[served | {client}], stay, out=trial)
-                        trial *= self.problem.p[client]
-                        if record:
-                            np.copyto(pick, client, where=trial + margin < best)
-                        np.minimum(best, trial, out=best)
-                best += stay
-                ahead[served] = best
+                    picks[slot][served] = np.zeros(ahead[served].shape, np.int8)
+                for slab in _slabs(ahead[served]):
+                    self._choose(ahead, served, slab, picks[slot][served][slab] if record else None)
         return ahead[NOBODY], picks
+
+    def _choose(
+        self,
+        ahead: dict[Served, Floats],
+        served: Served,
+        slab: slice,
+        pick: NDArray[np.int8] | None,
+    ) -> None:
+        """Step one slot back, in place: add the best expected change that a transmission brings."""
+        stay = ahead[served][slab]
+        best, trial = np.full_like(stay, np.inf), np.empty_like(stay)
+        for client in self._clients:
+            if client not in served:
+                np.subtract(ahead[served | {client}][slab if client else _ALL], stay, out=trial)
+                trial *= self.problem.p[client]
+                if pick is not None:  # with a margin, so that rounding does not break ties
+                    np.copyto(pick, client, where=trial + 1e-13 * np.abs(stay) < best)
+                np.minimum(best, trial, out=best)
+        stay += best
+
+    def _send(
+        self, mass: dict[Served, Floats], served: Served, slab: slice, pick: NDArray[np.int8]
+    ) -> None:
+        """Step one slot on, in place: move what is delivered to the larger sets."""
+        here = mass[served][slab]
+        for client in self._clients:
+            if client not in served:
+                delivered = _sum_over(here * (pick == client), client) * self.problem.p[client]
+                mass[served | {client}][slab if client else _ALL] += delivered
+        here *= (1 - np.array(self.problem.p))[pick]
 
     def forward(self, chances: Floats, picks: Picks) -> tuple[Floats, Floats]:
         """The next frame's distribution of ages, and each client's chance of passing its cap."""
-        mass = {NOBODY: chances.copy()}
+        mass = {s: np.zeros(self._shape(s)) if s else chances.copy() for s in self._sets}
         for slot in range(self.problem.slots):
             for served in reversed(self._open_sets(slot)):
-                here, pick = mass[served], picks[slot][served]
-                moved = np.empty_like(here)
-                for client in self._clients:
-                    if client not in served:
-                        np.multiply(here, pick == client, out=moved)
-                        delivered = _sum_over(moved, client) * self.problem.p[client]
-                        mass[served | {client}] = mass.get(served | {client}, 0.0) + delivered
-                here *= (1 - np.array(self.problem.p))[pick]
+                for slab in _slabs(mass[served]):
+                    self._send(mass, served, slab, picks[slot][served][slab])
         padded = np.zeros(self._padded_shape)
         for served, here in mass.items():
             padded[self._next_ages(served)] += here
@@ -107,8 +128,7 @@ class Grid:
             picks.append({})
             for served in self._open_sets(slot):
                 first, *others = (client for client in self._clients if client not in served)
-                shape = [1 if i in served else cap for i, cap in enumerate(self.caps)]
-                pick = picks[slot][served] = np.full(shape, first, np.int8)
+                pick = picks[slot][served] = np.full(self._shape(served), first, np.int8)
                 best = self.along(first, by_client[first])
                 for client in others:
                     priority = self.along(client, by_client[client])
@@ -117,9 +137,15 @@ class Grid:
         return picks
 
 
+def _slabs(array: Floats) -> list[slice]:
+    """Pieces along the first axis that fit the processor's cache."""
+    rows = max(1, 2**16 * len(array) // array.size)
+    return [slice(start, start + rows) for start in range(0, len(array), rows)]
+
+
 def _sum_over(array: Floats, axis: int) -> Floats:
     """array.sum(axis, keepdims=True), several times faster on short inner axes."""
-    before = int(np.prod(array.shape[:axis]))
+    before = math.prod(array.shape[:axis])
     summed = np.einsum("ijk->ik", array.reshape(before, array.shape[axis], -1))
     return np.asarray(summed).reshape((*array.shape[:axis], 1, *array.shape[axis + 1 :]))
 

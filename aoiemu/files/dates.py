@@ -1,11 +1,12 @@
 """Cells as dates, to the nanosecond, in the spellings that people and programs use."""
 
+import re
 from collections.abc import Sequence
 
 import polars as pl
 
 from aoiemu.errors import InputError, brief
-from aoiemu.files.table import Table
+from aoiemu.files.table import Table, in_parallel
 
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _NAME = rf"(?:{'|'.join(_MONTHS)})[a-z]*"
@@ -22,7 +23,7 @@ _PATTERN = (
     r"(?::?(?<seconds>\d\d)(?:[.,](?<fraction>\d+))?)?(?:\s*(?<half>[ap])\.?m\.?)?)?"
     r"\s*(?<zone>(?:z|utc|gmt)?(?:(?<sign>[-+])(?<zone_hours>\d\d?):?(?<zone_minutes>[0-5]\d)?)?)$"
 )
-_ISO = r"^\d{4}-\d\d-\d\d[T ]\d\d:\d\d:[0-5]\d(\.\d{1,9})?"
+_ISO = re.compile(r"\d{4}-\d\d-\d\d([T ])\d\d:\d\d:\d\d(?:\.\d+)?(Z|[-+][\d:]+)?")
 
 
 def looks_like_dates(cells: pl.Series) -> bool:
@@ -105,13 +106,17 @@ def _already_standard(cells: pl.Series) -> pl.DataFrame | None:
                 _in_range(cells.dt.convert_time_zone("UTC").dt.replace_time_zone(None)), 0
             )
         return _moments(_in_range(cells), None)
-    layout = "%Y-%m-%d %H:%M:%S%.f"
-    for ending, code, offset in (("$", "", None), (r"(Z|[-+]\d\d(:?\d\d)?)$", "%#z", 0)):
-        if cells.str.contains(_ISO.replace(r"\d{4}", r"(19|20|21)\d\d") + ending).all():
-            spaced = cells.str.replace("T", " ", literal=True)
-            local = spaced.str.to_datetime(layout + code, time_unit="ns", strict=False, cache=False)
-            return _moments(local.dt.replace_time_zone(None), offset)
-    return None
+    first = _ISO.fullmatch(cells.drop_nulls().head(1).str.join("").item())
+    if first is None:
+        return None
+    text, layout = pl.col("text"), f"%Y-%m-%d{first[1]}%H:%M:%S%.f{'%#z' if first[2] else ''}"
+    local = text.str.to_datetime(layout, time_unit="ns", strict=False, cache=False)
+    # polars would take a short year, and nanoseconds would overflow on it.
+    sound = text.is_between(pl.lit("1700"), pl.lit("2200")) & (text.str.slice(4, 1) == "-")
+    parsed = in_parallel(cells.to_frame("text"), pl.when(sound).then(local))["text"]
+    if parsed.null_count() > cells.null_count():
+        return None
+    return _moments(parsed.dt.replace_time_zone(None), 0 if first[2] else None)
 
 
 def _date_order(table: Table, parts: dict[int, pl.DataFrame]) -> str:

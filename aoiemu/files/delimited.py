@@ -28,8 +28,9 @@ class _Layout(NamedTuple):
     title_rows: int
 
 
-def read_delimited(origin: str, text: str, is_known: Recogniser) -> Table:
-    layouts = [_layout(text[: 4 * MIB], delimiter, is_known) for delimiter in _DELIMITERS]
+def read_delimited(origin: str, data: bytes, is_known: Recogniser) -> Table:
+    sample = data[: 4 * MIB].decode(errors="ignore")
+    layouts = [_layout(sample, delimiter, is_known) for delimiter in _DELIMITERS]
     if not any(layouts):
         raise InputError(f"{origin} has no header that can be read; is it empty, or not a table?")
     # Where nothing splits the rows, take a delimiter that the text does not hold.
@@ -44,18 +45,17 @@ def read_delimited(origin: str, text: str, is_known: Recogniser) -> Table:
     width = len(layout.headings)
     if width > MAX_TABLE_COLUMNS:
         raise InputError(f"{origin} has {width:,} columns; the limit is {MAX_TABLE_COLUMNS:,}")
-    *above, body = (text + "\n" * (not text.endswith("\n"))).split("\n", layout.lines_before_data)
-    lines = body.count("\n")
+    lines = data.count(b"\n") + (not data.endswith(b"\n")) - layout.lines_before_data
     if lines * width > MAX_TABLE_CELLS:
         raise InputError(f"{origin} has more than the limit of {MAX_TABLE_CELLS:,} cells")
-    frame = _quickly(body, lines, layout)
+    frame = _quickly(data, lines, layout)
     if frame is None:
-        frame = _carefully(origin, body, layout)
+        frame = _carefully(origin, data, layout)
     rows = pl.int_range(len(frame), eager=True) + layout.rows_before_data + 1
     table = tidy_table(origin, layout.headings, frame, rows, layout.delimiter)
     if layout.title_rows:
         table.notes.append(
-            f"{origin}: the header is in row {len(above)}; the text above it was passed over"
+            f"{origin}: the text above the header in row {layout.rows_before_data} was passed over"
         )
     return table
 
@@ -87,22 +87,28 @@ def _layout(sample: str, delimiter: str, is_known: Recogniser) -> _Layout | None
     )
 
 
-def _quickly(body: str, lines: int, layout: _Layout) -> pl.DataFrame | None:
+def _quickly(data: bytes, lines: int, layout: _Layout) -> pl.DataFrame | None:
     """By polars, or None where its reading of quotes and ragged rows cannot be trusted."""
-    if '"' in body and ' "' in body:
+    if b'"' in data and b' "' in data:
         return None
-    names = [str(position) for position in range(len(layout.headings))]
-    data = f"{layout.delimiter.join(names)}\n{body}".encode()
+    skipped = layout.lines_before_data
     try:
-        frame = pl.read_csv(data, separator=layout.delimiter, infer_schema=False)
+        frame = pl.read_csv(
+            data,
+            separator=layout.delimiter,
+            has_header=False,
+            skip_lines=skipped,
+            infer_schema=False,
+        )
     except pl.exceptions.PolarsError:
         return None
-    return frame if len(frame) == lines else None
+    return frame if frame.shape == (lines, len(layout.headings)) else None
 
 
-def _carefully(origin: str, body: str, layout: _Layout) -> pl.DataFrame:
+def _carefully(origin: str, data: bytes, layout: _Layout) -> pl.DataFrame:
     width, number = len(layout.headings), layout.rows_before_data
     schema = {str(position): pl.String for position in range(width)}
+    body = b"".join(islice(io.BytesIO(data), layout.lines_before_data, None)).decode()
     # Space after a closing quote is harmless, but strict reading would refuse it.
     body = re.sub(rf'" +(?=[{re.escape(layout.delimiter)}\n])', '"', body)
     reader = csv.reader(

@@ -23,6 +23,11 @@ def plain(heading: str) -> str:
     return "".join(words_of(heading))
 
 
+def in_parallel(frame: pl.DataFrame, *columns: pl.Expr) -> pl.DataFrame:
+    """`with_columns` on all cores. A Series' own methods use one."""
+    return frame.lazy().with_columns(*columns).collect(engine="streaming")
+
+
 @dataclass
 class Table:
     origin: str
@@ -83,7 +88,7 @@ def tidy_table(
 ) -> Table:
     """Strip the text, and leave out rows and unnamed columns that are wholly empty."""
     stripped = pl.col(pl.String).str.strip_chars()
-    frame = frame.with_columns(pl.when(stripped != "").then(stripped))
+    frame = in_parallel(frame, pl.when(stripped != "").then(stripped))
     filled = frame.select(pl.any_horizontal(pl.all().is_not_null())).to_series()
     empty = len(filled) - int(filled.sum())
     if empty:

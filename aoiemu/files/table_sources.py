@@ -3,6 +3,7 @@
 import io
 import re
 from collections.abc import Mapping
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +14,10 @@ import polars as pl
 from aoiemu.errors import InputError, brief, within
 from aoiemu.files.delimited import read_delimited
 from aoiemu.files.table import Recogniser, Table, tidy_table
-from aoiemu.files.text import decode, read_bytes
+from aoiemu.files.text import as_utf8, read_bytes
 from aoiemu.model.limits import MAX_TABLE_BYTES, MAX_TABLE_CELLS, MAX_TABLE_COLUMNS
 
-_BARE_NAN = re.compile(r'(":\s*)NaN\b')  # not JSON, but Python writes it for a missing float
+_BARE_NAN = re.compile(rb'(":\s*)NaN\b')  # not JSON, but Python writes it for a missing float
 _POLARS_FAULTS = (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError)
 
 
@@ -26,14 +27,13 @@ def read_table(path: Path, is_known: Recogniser, encoding: str | None = None) ->
     if data.startswith(b"PAR1"):
         return _numbered(origin, _read_parquet(origin, data))
     with within(origin):
-        text, guessed = decode(data, encoding)
-    del data
-    if text[:1000].lstrip().startswith("{"):
-        table = _read_json_lines(origin, text)
-    elif re.match(r"\s*\[\s*\{", text):
+        data, guessed = as_utf8(data, encoding)
+    if re.match(rb"\s*\{", data):
+        table = _read_json_lines(origin, data)
+    elif re.match(rb"\s*\[\s*\{", data):
         raise InputError(f"{origin} is a JSON array. Write one object a line, as jq -c '.[]' does")
     else:
-        table = read_delimited(origin, text, is_known)
+        table = read_delimited(origin, data, is_known)
     if guessed:
         table.notes.append(
             f"{origin} is not UTF-8, so it was read as Windows-1252. "
@@ -59,36 +59,38 @@ def _check_size(origin: str, rows: int, columns: int) -> None:
         )
 
 
-def _read_json_lines(origin: str, text: str) -> Table:
+def _read_json_lines(origin: str, data: bytes) -> Table:
     """Numbers stay as their text, so that no digit of a timestamp is lost to a float."""
-    parse = msgspec.json.Decoder(dict[str, msgspec.Raw]).decode
-    cells: dict[str, list[bytes | None]] = {}
-    numbers: list[int] = []
-    lines = text.count("\n")
-    for number, line in enumerate(io.StringIO(text), 1):
-        if line.isspace():
-            continue
-        try:
-            record = parse(_BARE_NAN.sub(r"\1null", line) if "NaN" in line else line)
-        except (msgspec.DecodeError, RecursionError) as error:
-            raise InputError(f"{origin}, row {number}: not a JSON object: {error}") from None
-        if not record.keys() <= cells.keys():
-            _check_size(origin, lines, len(cells | record))
-            cells |= {key: [None] * len(numbers) for key in record if key not in cells}
-        for key, column in cells.items():
-            column.append(bytes(record[key]) if key in record else None)
-        numbers.append(number)
-    if not cells:
+    parse, lines = msgspec.json.Decoder(dict[str, msgspec.Raw]).decode, data.count(b"\n")
+    numbered = ((n, line) for n, line in enumerate(io.BytesIO(data), 1) if not line.isspace())
+    keys: dict[str, None] = {}
+    pieces, numbers = [], []
+    while batch := list(islice(numbered, 20_000)):
+        records = []
+        for number, line in batch:
+            try:
+                records.append(parse(_BARE_NAN.sub(rb"\1null", line) if b"NaN" in line else line))
+            except (ValueError, msgspec.DecodeError, RecursionError) as error:
+                raise InputError(f"{origin}, row {number}: not a JSON object: {error}") from None
+        keys |= dict.fromkeys(chain.from_iterable(records))
+        _check_size(origin, lines, len(keys))
+        columns = (b"\n".join([record.get(key, b"null") for record in records]) for key in keys)
+        pieces.append(pl.DataFrame([_json_text(str(n), each) for n, each in enumerate(columns)]))
+        numbers.append(pl.Series([number for number, _ in batch]))
+    rows, frame = pl.concat(numbers), pl.concat(pieces, how="diagonal")
+    if len(frame) != len(rows):
         raise InputError(f"{origin} has no rows of data")
-    frame = pl.DataFrame([_json_text(str(n), column) for n, column in enumerate(cells.values())])
-    return tidy_table(origin, cells, frame, pl.Series(numbers))
+    return tidy_table(origin, keys, frame, rows)
 
 
-def _json_text(name: str, values: list[bytes | None]) -> pl.Series:
-    raw = pl.Series(name, values, pl.Binary).cast(pl.String)
-    raw = raw.set((raw == "null").fill_null(False), None)
+def _json_text(name: str, values: bytes) -> pl.Series:
+    """From JSON values, one a line, to their text."""
+    raw = pl.Series(name, values.decode().split("\n"))
+    raw = raw.set(raw == "null", None)
     quoted = raw.str.starts_with('"').fill_null(False)
-    return raw.str.json_path_match("$").zip_with(quoted, raw) if quoted.any() else raw
+    if b"\\" in values:
+        return raw.str.json_path_match("$").zip_with(quoted, raw)
+    return raw.str.strip_chars('"')
 
 
 def table_of(data: Any) -> Table:

@@ -70,3 +70,11 @@ def _refuse_damaged_utf8(data: bytes, position: int) -> None:
     if len(valid) - len(valid.encode("ascii", "ignore")) >= len(data) - len(valid.encode()):
         line = data.count(b"\n", 0, position) + 1
         raise InputError(f"it is mostly UTF-8, but line {line} is not. Save it again as UTF-8")
+
+
+def as_utf8(data: bytes, encoding: str | None) -> tuple[bytes, bool]:
+    """`decode`, encoded again. A large file that is plain already is not copied."""
+    if encoding is None and data.isascii() and b"\0" not in data:
+        return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data, False
+    text, guessed = decode(data, encoding)
+    return text.encode(errors="replace"), guessed

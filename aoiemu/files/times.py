@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from aoiemu.files.dates import looks_like_dates, read_dates
 from aoiemu.files.numbers import as_floats, standard_numbers
-from aoiemu.files.table import Table
+from aoiemu.files.table import Table, in_parallel
 
 _NANOSECONDS = {"seconds": 10**9, "milliseconds": 10**6, "microseconds": 10**3, "nanoseconds": 1}
 
@@ -57,16 +57,16 @@ def read_times(
     table: Table, columns: Sequence[int], spelling: Spelling
 ) -> tuple[list[Times], bool]:
     """The columns' times, and whether they are nanoseconds since 1970."""
-    dated = [column for column in columns if looks_like_dates(table.values(column))]
-    numeric = [column for column in columns if column not in dated]
+    cells = {column: table.values(column) for column in columns}
+    dated = [column for column in columns if looks_like_dates(cells[column])]
+    whole = {c: ints for c in columns if (ints := _whole_numbers(cells[c])) is not None}
+    others = [column for column in columns if column not in dated and column not in whole]
+    standard = dict(zip(others, standard_numbers(table, others, spelling.decimal), strict=True))
     found = {
-        column: _read_numbers(table, column, cells)
-        for column, cells in zip(
-            numeric, standard_numbers(table, numeric, spelling.decimal), strict=True
-        )
+        column: _read_numbers(table, column, each) for column, each in (whole | standard).items()
     }
     if dated:
-        epochs = [column for column in numeric if found[column].whole.is_not_null().any()]
+        epochs = [column for column in found if found[column].whole.is_not_null().any()]
         moments = read_dates(
             table, dated, spelling.date_order, spelling.timezone, need_zone=bool(epochs)
         )
@@ -76,13 +76,22 @@ def read_times(
     return [found[column] for column in columns], bool(dated)
 
 
+def _whole_numbers(cells: pl.Series) -> pl.Series | None:
+    """The cells as integers, if all of them are."""
+    if not (cells.dtype.is_integer() or cells.dtype == pl.String):
+        return None
+    for part in (cells.head(100), cells):  # the first few usually settle a no
+        whole = part.cast(pl.Int64, strict=False)
+        if whole.null_count() > part.null_count():
+            return None
+    return whole
+
+
 def _read_numbers(table: Table, column: int, cells: pl.Series) -> Times:
+    if (whole := _whole_numbers(cells)) is not None:
+        table.refuse_any(~whole.is_between(-4 * 10**18, 4 * 10**18), column, "is too large")
+        return Times(whole)
     given = cells.is_not_null()
-    if cells.dtype.is_integer() or cells.dtype == pl.String:
-        whole = cells.cast(pl.Int64, strict=False)
-        if whole.null_count() == cells.null_count():
-            table.refuse_any(~whole.is_between(-4 * 10**18, 4 * 10**18), column, "is too large")
-            return Times(whole)
     floats = as_floats(cells if cells.dtype != pl.Boolean else cells.cast(pl.String))
     table.refuse_any(given & floats.is_null(), column, "is not a time: a number, or a date")
     table.refuse_any(floats.abs() > 4e18, column, "is too large")
@@ -94,12 +103,21 @@ def _read_numbers(table: Table, column: int, cells: pl.Series) -> Times:
             f"{table.origin}: column {table.headings[column]!r} has times like 1.41562E+12. "
             "A spreadsheet has probably rounded them, and then these ages are wrong"
         )
-    before, after = cells.str.split_exact(".", 1).struct.unnest().get_columns()
-    exact = cells.str.contains(r"^\d+(\.\d*)?$").fill_null(False)
-    return Times(
-        before.cast(pl.Int64, strict=False).zip_with(exact, whole),
-        ("0." + after.fill_null("") + "0").cast(pl.Float64, strict=False).zip_with(exact, fraction),
+    text = pl.col("text")
+    before, after = (text.str.split_exact(".", 1).struct[part] for part in (0, 1))
+    is_plain = text.str.contains(r"^[0-9]+(\.[0-9]*)?$")
+    exact = in_parallel(
+        pl.DataFrame({"text": cells, "whole": whole, "fraction": fraction}),
+        pl.when(is_plain)
+        .then(before.cast(pl.Int64, strict=False))
+        .otherwise("whole")
+        .alias("whole"),
+        pl.when(is_plain)
+        .then(("0." + after.fill_null("") + "0").cast(pl.Float64, strict=False))
+        .otherwise("fraction")
+        .alias("fraction"),
     )
+    return Times(exact["whole"], exact["fraction"])
 
 
 def _as_epoch(table: Table, column: int, times: Times, dates: pl.Series) -> Times:

@@ -1,0 +1,46 @@
+"""Time and memory of `aoiemu measure`, and how they grow with the rows."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+from ticks import in_new_process, show
+
+
+def packets(rows):
+    """Eight sources in epoch nanoseconds, shuffled, with overtaking and 2% lost."""
+    rng = np.random.default_rng(0)
+    generated = 1_700_000_000 * 10**9 + rng.integers(0, rows * 10**7, rows)
+    received = pl.Series(generated + rng.exponential(5e7, rows).astype(np.int64))
+    return pl.DataFrame(
+        {
+            "source": "dev_" + pl.Series(rng.integers(0, 8, rows)).cast(pl.String),
+            "generated": generated,
+            "received": received.set(pl.Series(rng.random(rows) < 0.02), None),
+        }
+    )
+
+
+def main(path):
+    def report(what, target=""):
+        seconds, peak = in_new_process("-m", "aoiemu", "measure", path)
+        show(f"{what}: {peak:,.0f} MB", seconds, "s", target)
+
+    for rows in (1_250_000, 2_500_000, 5_000_000):
+        (table := packets(rows)).write_csv(path)
+        report(f"{rows:,} rows of CSV", "about 5" * (rows == 5_000_000))
+    table.write_parquet(path)
+    report("the same as Parquet")
+    table.write_ndjson(path)
+    report("the same as JSON Lines")
+    times = pl.col("generated", "received")
+    table.with_columns((times / 1e9).round(6)).write_csv(path)
+    report("as CSV, with decimal seconds")
+    table.with_columns(times.cast(pl.Datetime("ns", "UTC"))).write_csv(path)
+    report("as CSV, with ISO 8601 dates")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as name:
+        main(Path(name, "packets"))
