@@ -13,7 +13,7 @@ from support import COMMAND, SCENARIOS, Newest, ages_by_frame, events_of, fig6, 
 
 import aoiemu
 from aoiemu import Client, ListedArrivals, RecordedChannel, Scenario
-from aoiemu.events import Decision, Delivery, Idle
+from aoiemu.events import Decision, Idle
 
 pytestmark = pytest.mark.filterwarnings("ignore:unstable FIFO")
 
