@@ -55,5 +55,5 @@ from .model.scenario import Client as Client
 from .model.scenario import Scenario as Scenario
 from .policies.base import Outcome as Outcome
 from .policies.stateful import Policy as Policy
-from .policies.stateful import View as View
+from .policies.stateful import PolicyView as PolicyView
 from .version import __version__ as __version__

@@ -67,6 +67,7 @@ def test_ages_that_outgrow_the_first_table(scenario):
     assert_twins(scenario, lambda age, index: index * 40 + age / 9)
 
 
+NOISE = np.random.default_rng(0)
 BONUS = {1: 0.0, 2: 5.0}
 
 
@@ -79,6 +80,8 @@ def powers(age, system_time, p, exponent=30):
     [
         (fig6(), lambda age: BONUS.get(age, 9.0)),  # by table, so beyond what numba can compile
         (fig6(), lambda age: age if age < 35 else 1 / 0),  # fails only at an age that is not met
+        (fig7(3, 200), lambda age: 10**18 * (age >= 3) + age),  # as floats these would tie
+        (fig6(), lambda age: math.inf if age > 3 else 0),
         (ARRIVING, powers),  # would overflow 64 bits
         (ARRIVING, functools.partial(powers, exponent=1.5)),
     ],
@@ -100,16 +103,18 @@ class Oldest:
         (aoiemu.vary(fig6(), {"feedback.delay": 1}), "greedy", "imperfect feedback"),
         (aoiemu.vary(fig6(), {"queue": Newest()}), "greedy", "a part of your own, Newest"),
         (ARRIVING, lambda age, system_time: BONUS.get(system_time, age), "numba cannot compile"),
-        (fig6(), lambda age: math.inf if age > 3 else 0, "not a finite number"),
-        (fig6(), lambda age: age + 0 * random.random(), "without randomness"),
+        (ARRIVING, lambda age, system_time: math.inf if age > 3 else 0, "not a finite number"),
+        (ARRIVING, lambda age, system_time: 10**18 * (age >= 3) + age, "differs from Python"),
+        (fig6(), lambda age: age + 0 * NOISE.random(), "without randomness"),
         (ARRIVING, lambda age, system_time: age + 0 * random.random(), "without randomness"),
         (ARRIVING, lambda age, system_time: (age << 62) // 2**60, "differs from Python"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*your own code draws")
 def test_what_it_cannot_run_goes_to_the_emulator(scenario, policy, reason):
     with pytest.warns(aoiemu.AoiemuWarning, match=reason) as warned:
         estimate = aoiemu.compare(scenario, {"it": policy}, runs=2, workers=1).policies["it"]
-    assert len(warned) == 1
+    assert sum("runs in the emulator" in str(each.message) for each in warned) == 1
     emulated = [aoiemu.run(scenario, policy, replication=r).ewsaoi for r in range(2)]
     assert (estimate.engine, estimate.ewsaoi) == ("emulator", sum(emulated) / 2)
 
@@ -119,3 +124,11 @@ def test_what_it_cannot_run_goes_to_the_emulator(scenario, policy, reason):
 def test_a_failing_priority_fails_as_in_the_emulator(scenario):
     with pytest.raises(aoiemu.PolicyError, match=r"replication 0: .* frame \d+, slot 1: ZeroDiv"):
         aoiemu.compare(scenario, lambda age, system_time: 1 / (1 / (age - 2)), runs=4, workers=1)
+
+
+@pytest.mark.filterwarnings("ignore:.*runs in the emulator")
+def test_an_error_that_compiled_code_would_swallow():
+    with pytest.raises(aoiemu.PolicyError, match="ValueError"):
+        aoiemu.compare(
+            ARRIVING, lambda age, system_time: age - max(0.0, math.log(system_time)), runs=1
+        )

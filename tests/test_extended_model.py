@@ -1,5 +1,6 @@
 """Arrivals, queues, channels and feedback."""
 
+import functools
 import itertools
 
 import numpy as np
@@ -205,6 +206,7 @@ def fifo(rate, **more):
         ([fifo(0.5)], "greedy", "100.0% of the slots"),
         ([fifo(0.3, beta=1), fifo(0.1, beta=1)], "randomized", "needs 60.0% .* gives it 50.0%"),
         ([fifo(0.2, feedback=Feedback(delay=4))], "greedy", "until its feedback returns"),
+        ([fifo(0.1, feedback=Feedback(delay=4))] * 2, "greedy", "possibly .* 120.0%"),
         ([fifo(0.3, feedback=Feedback(loss=0.5))], "greedy", "120.0% of the slots"),
     ],
 )
@@ -239,3 +241,11 @@ def part(**members):
 def test_faulty_parts_of_a_users_own(client, message):
     with pytest.raises(InputError, match=message):
         aoiemu.run(Scenario([Client(**client)], frames=5))
+
+
+@pytest.mark.filterwarnings("ignore:.*runs in the emulator")
+@pytest.mark.parametrize("study", [aoiemu.run, functools.partial(aoiemu.compare, runs=1)])
+def test_randomness_outside_the_seed_is_warned_of(study):
+    arrivals = part(rate=0.5, arrival_frames=lambda *_: np.cumsum(np.ceil(np.random.rand(9) * 3)))
+    with pytest.warns(aoiemu.AoiemuWarning, match="numpy.random"):
+        study(Scenario([Client(1, arrivals=arrivals)], frames=9), "greedy")

@@ -15,7 +15,7 @@ import aoiemu
 from aoiemu import Client, ListedArrivals, RecordedChannel, Scenario
 from aoiemu.events import Decision, Idle
 
-pytestmark = pytest.mark.filterwarnings("ignore:unstable FIFO")
+pytestmark = pytest.mark.filterwarnings("ignore:.*unstable FIFO")
 
 MIXED = aoiemu.vary(aoiemu.load_scenario(SCENARIOS / "mixed_network.toml"), {"frames": 14})
 

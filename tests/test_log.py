@@ -35,7 +35,7 @@ def test_logs_are_byte_identical_and_report_what_run_printed(cli, suffix):
     assert cli("report", a, "--json").out == as_json.out
 
 
-@pytest.mark.filterwarnings("ignore:unstable FIFO")
+@pytest.mark.filterwarnings("ignore:.*unstable FIFO")
 @settings(max_examples=60)
 @given(any_scenarios, policies)
 def test_any_run_reads_back(scenario, policy):

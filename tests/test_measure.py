@@ -215,3 +215,33 @@ def test_fit_at_the_edges():
     assert aoiemu.fit([0, 1] * 50).channel.good_to_bad > 0.99
     with pytest.raises(InputError, match="nothing was delivered"):
         aoiemu.fit([0, 0])
+
+
+def test_a_table_never_replaces_measurements(cli):
+    raw = write("raw.csv", "sent,received\n1,2\n3,4")
+    assert "did not write it" in cli("measure", raw, "--table", raw).err
+    for table in ("out.csv", "out.parquet") * 2:
+        assert cli("measure", raw, "--table", table).status == 0
+    assert aoiemu.measure(raw).overall.mean_age == 2
+
+
+def test_units_in_headings():
+    found = aoiemu.measure(write("t.csv", "sent_ms,recv_us\n1000.5,1010500\n2000.5,2010500"))
+    assert (found.unit, found.overall.mean_delay) == ("us", 10_000)
+    with pytest.raises(InputError, match="the times are in us"):
+        aoiemu.measure("t.csv", unit="s")
+    with pytest.raises(InputError, match="two units"):
+        aoiemu.measure(generated=[1_700_000_000], received=[1_700_000_000_250])
+
+
+def test_a_long_sawtooth_is_drawn_whole_with_its_peak():
+    generated = np.delete(np.arange(5000.0), range(4000, 4040))
+    line = aoiemu.measure(generated=generated, received=generated + 1).plot().axes[0].lines[0]
+    assert line.get_xydata().max(axis=0).tolist() == [4999, 42]
+
+
+def test_outcomes_that_would_mislead():
+    with pytest.raises(InputError, match="seems to mean a loss"):
+        aoiemu.fit({"lost": [0, 0, 1]})
+    with pytest.raises(InputError, match="2 sources"):
+        aoiemu.fit({"node": ["a", "b"], "delivered": [0, 1]})

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -224,3 +225,28 @@ def test_unusable_policies(policy, message):
     write("fine.py", "def oldest(age): return age")
     with pytest.raises(aoiemu.InputError, match=message):
         aoiemu.run(fig6(), policy)
+
+
+def test_two_policies_do_not_share_a_neighbour_by_its_name():
+    for folder in ("one", "other"):
+        Path(folder).mkdir()
+        write(f"{folder}/tuning.py", f"K = {len(folder)}")
+        write(f"{folder}/mine.py", "from tuning import K\ndef f(age): return age**K")
+    with pytest.raises(aoiemu.InputError, match="it imports tuning"):
+        aoiemu.solve(fig6(), ["one/mine.py:f", "other/mine.py:f"])
+
+
+def test_round_robin_puts_age_before_the_last_delivery():
+    older = formulas.round_robin(age=3, last_delivery=39, frame=10, slots_per_frame=4)
+    assert older > formulas.round_robin(age=2, last_delivery=0, frame=10, slots_per_frame=4)
+
+
+def test_whittle_for_arrivals_tends_to_57_at_any_frame_length():
+    paper, nearly = (formulas.whittle(5, 0, 0.3, 2, 0.7599, rate, False) for rate in (1, 1 - 1e-9))
+    assert nearly == pytest.approx(paper)
+
+
+def test_fifo_clients_get_their_load_before_the_rest_is_shared():
+    busy = Client(0.5, arrivals=aoiemu.BernoulliArrivals(0.6), queue="fifo")
+    shares = aoiemu.theory(Scenario([busy, Client(0.5)], slots_per_frame=2)).shares
+    assert shares == pytest.approx({"1": 0.6 + 0.2, "2": 0.2})

@@ -32,8 +32,8 @@ def test_long_run_values(cli):
     found = cli("solve", "--policy", "optimal", "--long-run", "--json").json
     assert found["policies"]["optimal"]["ewsaoi"] == pytest.approx(11.4041, abs=1e-4)
     five = aoiemu.solve(fig7(5), ["optimal", "whittle"], long_run=True)
-    assert five.optimum.ewsaoi == pytest.approx(9.0593, abs=1e-4)
-    assert five.optimum.error < 5e-4
+    assert five.optimum == pytest.approx(9.0593, abs=1e-4)
+    assert five.policies["optimal"].cap_error < 5e-4
     assert five.policies["whittle"].gap == pytest.approx(0.005, abs=5e-4)
 
 
@@ -73,7 +73,9 @@ def slot_aware(age, weight, slot):
 @given(st.lists(paper_clients, min_size=1, max_size=3), st.integers(1, 3), st.integers(1, 6))
 def test_against_enumeration(clients, slots, frames):
     scenario = Scenario(clients, slots, frames)
-    assert aoiemu.solve(scenario).optimum.objective == pytest.approx(enumerated(scenario), rel=1e-7)
+    assert aoiemu.solve(scenario).policies["optimal"].objective == pytest.approx(
+        enumerated(scenario), rel=1e-7
+    )
     warm = aoiemu.vary(scenario, {"warmup": frames // 2})
     found = aoiemu.solve(warm, slot_aware).policies["slot_aware"].objective
     assert found == pytest.approx(enumerated(warm, slot_aware), rel=1e-7)
@@ -91,14 +93,16 @@ def test_theorem5_greedy_is_optimal_on_symmetric_networks(p, initial_ages, slots
 def test_bound_optimum_policies_and_guarantees_are_in_order(clients, slots):
     scenario = Scenario(clients, slots)
     theory, solution = aoiemu.theory(scenario), aoiemu.solve(scenario, ALL, long_run=True)
-    best = solution.optimum
-    assert theory.lower_bound <= best.ewsaoi + best.error
+    best = solution.policies["optimal"]
+    assert theory.lower_bound <= best.ewsaoi + best.cap_error
     for policy, value in solution.policies.items():
-        assert best.ewsaoi <= value.ewsaoi + best.error + value.error
+        assert best.ewsaoi <= value.ewsaoi + best.cap_error + value.cap_error
         if policy in ("randomized", "max_weight", "whittle"):
-            assert value.objective <= theory.guarantees[policy] * theory.lower_bound_objective
+            # At T = 1 Randomized meets its guarantee with equality, so rounding may tip it over.
+            promised = theory.guarantees[policy] * theory.lower_bound_objective
+            assert value.objective <= promised * (1 + 1e-12)
         if policy in theory.long_run:
-            assert abs(value.ewsaoi - theory.long_run[policy].ewsaoi) <= value.error + 1e-9
+            assert abs(value.ewsaoi - theory.long_run[policy].ewsaoi) <= value.cap_error + 1e-9
 
 
 @pytest.mark.parametrize("long_run", [True, False])
@@ -114,12 +118,12 @@ def test_the_stated_error_covers_what_coarse_caps_cause(clients, long_run, monke
     solver.optimum.cache_clear()
     for policy in ("greedy", "max_weight", "whittle", "optimal"):
         assert coarse[policy].caps != fine[policy].caps
-        assert abs(coarse[policy].ewsaoi - fine[policy].ewsaoi) <= coarse[policy].error
+        assert abs(coarse[policy].ewsaoi - fine[policy].ewsaoi) <= coarse[policy].cap_error
 
 
 def test_a_long_horizon_skips_its_steady_middle():
-    lengths = [aoiemu.solve(fig6(3, frames)).optimum.ewsaoi * frames for frames in (1000, 10**8)]
-    slope = aoiemu.solve(fig6(), long_run=True).optimum.ewsaoi
+    lengths = [aoiemu.solve(fig6(3, frames)).optimum * frames for frames in (1000, 10**8)]
+    slope = aoiemu.solve(fig6(), long_run=True).optimum
     assert (lengths[1] - lengths[0]) / (10**8 - 1000) == pytest.approx(slope, rel=1e-7)
 
 
@@ -167,3 +171,13 @@ def test_randomized_is_solved_where_the_optimum_is_out_of_reach():
         assert abs(value.ewsaoi - float(rows[policy]["ewsaoi"])) < SIGMAS * float(
             rows[policy]["stderr"]
         )
+
+
+def test_a_priority_that_falls_with_age_is_not_capped():
+    def deadline(age):
+        return age if age <= 12 else 0
+
+    network = Scenario([Client(0.9), Client(0.9)], frames=40)
+    assert aoiemu.solve(network, deadline).policies["deadline"].caps == [40, 40]
+    with pytest.raises(InputError, match="never falls"):
+        aoiemu.solve(network, deadline, long_run=True)

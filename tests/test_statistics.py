@@ -11,9 +11,10 @@ from support import ages_by_frame, events_of, of_kind
 
 import aoiemu
 from aoiemu import Client, RecordedChannel, Scenario
+from aoiemu.analysis.reducer import Reducer
 from aoiemu.events import Arrival, Delivery, Discard, Duplicate, Transmission
 
-pytestmark = pytest.mark.filterwarnings("ignore:unstable FIFO")
+pytestmark = pytest.mark.filterwarnings("ignore:.*unstable FIFO")
 
 
 def about(events, kind, name):
@@ -114,3 +115,10 @@ def test_a_client_that_never_receives():
     assert client.mean_delay is client.mean_peak_age is client.inter_delivery.mean is None
     assert "Nothing was delivered to: 1." in str(report)
     assert report.plot("never.svg").axes
+
+
+def test_acknowledged_packets_are_not_remembered():
+    scenario = Scenario([Client(1, queue=aoiemu.FifoQueue(2), feedback=aoiemu.Feedback(delay=1))])
+    reducer = Reducer(scenario)
+    reducer.take(events_of(scenario))
+    assert len(reducer._receivers["1"].unacknowledged) <= 1

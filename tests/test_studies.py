@@ -122,7 +122,7 @@ def test_failing_points_do_not_lose_the_others(cli):
     flags = ["--policy", "greedy", "--policy", "mine.py:fussy", "--runs", 4, "--json"]
     ran = cli("sweep", "--vary", "p=0,0.5,0.75", *flags)
     invalid, fussy, sound = ran.json["points"]
-    assert (ran.status, len(ran.json["failures"])) == (1, 2)
+    assert (ran.status, len(ran.json["errors"])) == (1, 2)
     assert "p must be a probability" in invalid["errors"]["greedy"]
     assert "replication 0" in fussy["errors"]["mine.py:fussy"] and "greedy" in fussy["policies"]
     assert len(sound["policies"]) == 2
@@ -189,8 +189,9 @@ def test_only_what_is_missing_is_run(performed):
     study = functools.partial(aoiemu.compare, fig6(), "greedy", store="s.sqlite", workers=1)
     study(runs=5)
     extended = study(runs=8)
-    assert study(runs=3, engine="emulator").policies["greedy"].runs == 3
-    assert performed == list(range(8))
+    assert study(runs=3).policies["greedy"].runs == 3
+    study(runs=2, engine="emulator")  # a check of one engine against the other must run
+    assert performed == [*range(8), 0, 1]
     assert numbers(extended) == numbers(study(runs=8, store=None))
 
 
@@ -227,6 +228,8 @@ def test_nothing_is_reused_after_a_change(performed):
         "import functools\n@functools.cache\ndef g(): return {}\ndef f(age): return g()",
         "K = {{'a': [{}]}}\ndef f(age): return [K for _ in range(age)]",
         "import types\nm = types.ModuleType('m'); m.k = {}\ndef f(age): return m.k",
+        "class C(dict): __getattr__ = dict.get\nc = C(k={})\ndef f(age): return c.k",
+        "import functools\nclass W: pass\nf = functools.update_wrapper(W(), len); f.k = {}",
         "import dataclasses\n@dataclasses.dataclass\nclass f:\n  k: int = {}",
     ],
 )
@@ -280,3 +283,43 @@ def test_scenario_scripts(name):
     printed = subprocess.check_output([sys.executable, SCENARIOS / f"{name}.py"])
     assert b"+-" in printed
     assert name == "custom_policy" or Path("results", f"{name}.png").exists()
+
+
+def test_points_and_policies_are_found_as_the_user_knows_them():
+    def mine(age):
+        return age
+
+    result = aoiemu.sweep(fig6(1), {"arrivals.rate": np.linspace(0.1, 0.9, 5)}, mine, runs=2)
+    point = result.at({"arrivals.rate": 0.3})
+    assert point is result.points[1]
+    assert point.replay(mine, 1).ewsaoi == point.replications()["ewsaoi"][1]
+
+
+def test_fingerprints_follow_late_imports_and_the_environment(monkeypatch):
+    def policy(age):
+        from late_package import settings
+
+        return settings.K * float(os.environ["SCALE"])
+
+    Path("late_package").mkdir()
+    write("late_package/__init__.py", "")
+    write("late_package/settings.py", "K = 1")
+    monkeypatch.syspath_prepend(Path.cwd())
+    digests = [Fingerprint(policy).digest]
+    sys.modules["late_package.settings"].K = 2
+    digests.append(Fingerprint(policy).digest)
+    monkeypatch.setenv("SCALE", "3")
+    assert len({*digests, Fingerprint(policy).digest}) == 3
+
+
+def test_workers_do_not_each_replay_one_generator():
+    rng = np.random.default_rng(0)
+    network = aoiemu.Scenario([aoiemu.Client(1)] * 3, frames=500)
+    with pytest.warns(AoiemuWarning, match="generator of its own"):
+        result = aoiemu.compare(network, lambda age: age * rng.random(), runs=8, workers=2)
+    assert result.replications()["ewsaoi"].n_unique() > 4
+
+
+def test_one_clients_axis_is_not_hidden_by_everyones():
+    result = aoiemu.sweep(fig6(), {"2.p": [0.1, 0.9], "p": [0.5]}, "greedy", runs=1)
+    assert [point.scenario.p for point in result.points] == [(0.5, 0.1), (0.5, 0.9)]

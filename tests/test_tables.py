@@ -41,6 +41,7 @@ SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
                 CLEAN.replace(",1001,", ',"1,001.0",').replace("1003", "1 003"),
                 "Testbed 3, run 7, final\n\n" + CLEAN,
                 SEMICOLONS,
+                CLEAN.replace("1003\n", "1003\n# reboot\nsource,generated,received\n"),
                 "sep=;\nTestbed;;\n" + SEMICOLONS.replace("100", "1.00"),
                 CLEAN.replace("received", "received,note")
                 .replace("1003\n", '1003,"two\nlines"\n')
@@ -198,3 +199,49 @@ arrivals = { kind = "listed", file = "link.csv", column = "frames" }"""
     Path("net/link.csv").unlink()
     assert aoiemu.report("run.jsonl").clients == ran.clients
     assert aoiemu.verify("run.jsonl", rerun=True).ok
+
+
+def test_a_window_is_written_like_the_table():
+    table = write("t.csv", "sent,received\n2024-06-01T12:00:00+02:00,2024-06-01T12:00:01+02:00")
+    with pytest.raises(InputError, match="end must be a date with an offset"):
+        aoiemu.measure(table, end="2024-06-01 12:00:21")
+    assert (
+        aoiemu.measure(table, end="2024-06-01 12:00:21", timezone="Europe/Vienna").overall.duration
+        == 20
+    )
+
+
+def test_short_years_and_compact_dates():
+    short = write("t.csv", "sent,received\n24-03-25 23:59:58,24-03-26 00:00:01")
+    with pytest.raises(InputError, match="year first or last"):
+        aoiemu.measure(short)
+    assert aoiemu.measure(short, date_order="ymd").overall.mean_delay == 3
+    assert (
+        aoiemu.measure(
+            write("t.csv", "sent,received\n20240325125958,20240325130001")
+        ).overall.mean_delay
+        == 3
+    )
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "status lost lost ok lost",
+        "n n y n",
+        "ok lost lost lost lost lost ok lost",
+        "delivered no yes no no",
+    ],
+)
+def test_outcome_words_are_not_taken_for_a_header(words):
+    found = aoiemu.fit(write("t.csv", words.replace(" ", "\n")))
+    assert found.models["bernoulli"].channel.p == 0.25
+
+
+def test_percent_headings_and_partial_defaults():
+    (client,) = clients_from(
+        "p (%),feedback.delay\n1,2", "[defaults]\nfeedback = { delay = 1, loss = 0.3 }"
+    )
+    assert (client.p, client.feedback) == (0.01, aoiemu.Feedback(2, 0.3))
+    with pytest.raises(InputError, match="row of totals"):
+        clients_from("p,name\n0.2,a\n0.4,b\n0.3,Average:")

@@ -95,6 +95,18 @@ def sawtooth(generated: Array, received: Array, lost: Array, start: Any, end: An
     return Sawtooth((start, end), lengths, first_ages, peaks, *packets, *counts, skews)
 
 
+def corners(tooth: Sawtooth, most: int) -> tuple[Array, Array]:
+    """Times from the window's start, and ages, of the sawtooth merged into `most` teeth."""
+    if tooth.window is None:
+        return np.zeros(0), np.zeros(0)
+    firsts = np.arange(0, len(tooth.lengths), -(-len(tooth.lengths) // most))
+    lengths = np.add.reduceat(tooth.lengths, firsts)
+    lows = np.minimum.reduceat(tooth.first_ages, firsts)
+    peaks = np.maximum.reduceat(tooth.first_ages + tooth.lengths, firsts)
+    ends = np.cumsum(lengths)
+    return np.column_stack((ends - lengths, ends)).ravel(), np.column_stack((lows, peaks)).ravel()
+
+
 def _within(times: Array, start: Any, end: Any) -> Array:
     inside = np.ones(len(times), bool)
     if start is not None:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 
 from aoiemu.api.arguments import PathLike
-from aoiemu.api.result import describe_network
+from aoiemu.api.result import describe_network, optimum_caveat
 from aoiemu.api.run_report import Report
 from aoiemu.api.runs import run
 from aoiemu.api.tabular import Tabular
@@ -117,13 +117,16 @@ class Comparison(Tabular):
 
     def replay(
         self,
-        policy: str,
+        policy: PolicyLike,
         replication: int | None = None,
         *,
         log: PathLike | None = None,
         overwrite: bool = False,
     ) -> Report:
         """Emulate one replication again, by default the policy's worst."""
+        if not isinstance(policy, str):
+            given = (label for label, each in self._resolved.items() if each.code is policy)
+            policy = next(given, str(policy))
         if policy not in self.policies:
             raise unknown("policy", policy, self.policies)
         if policy not in self._resolved:
@@ -227,6 +230,7 @@ class Comparison(Tabular):
         ]
         if self.optimum:
             sheet.append(f"Exact optimum: {self.optimum:,.4f} slots")
+            sheet += optimum_caveat(self.scenario)
         if self.lower_bound:
             sheet.append(f"Long-run lower bound: {self.lower_bound:,.4f} slots")
         return sheet + [f"FAILED: {label}, {error}" for label, error in self.errors.items()]

@@ -12,8 +12,7 @@ from aoiemu.analysis.channel_fit import bernoulli_log_likelihood, chain_log_like
 from aoiemu.api.result import Result
 from aoiemu.display.sheet import Cell, Sheet, Table
 from aoiemu.errors import InputError
-from aoiemu.files.numbers import whole_numbers
-from aoiemu.files.scenario_tables import outcome_heading, sole_column
+from aoiemu.files.recordings import outcome_heading, read_outcomes, sole_column
 from aoiemu.files.table_sources import read_table, table_of
 from aoiemu.model.channels import BernoulliChannel, GilbertElliottChannel
 from aoiemu.model.parts import describe_part
@@ -40,6 +39,7 @@ class FittedChannel:
 
 @dataclass(frozen=True, repr=False)
 class Fit(Result):
+    column: str
     outcomes: int
     models: dict[str, FittedChannel]
     """Under "bernoulli" and "gilbert_elliott"."""
@@ -59,7 +59,13 @@ class Fit(Result):
             kind: m.parameters | {"log_likelihood": m.log_likelihood, "bic": m.bic, "toml": m.toml}
             for kind, m in self.models.items()
         }
-        return {"outcomes": self.outcomes, "best": self.best, "models": models, "notes": self.notes}
+        return {
+            "column": self.column,
+            "outcomes": self.outcomes,
+            "best": self.best,
+            "models": models,
+            "notes": self.notes,
+        }
 
     def _sheet(self) -> Sheet:
         rows: list[list[Cell]] = [
@@ -75,7 +81,9 @@ class Fit(Result):
         verdict = "fits better" if high - low >= 2 else "fits barely better"
         columns = ["model", "log-likelihood", "BIC", "parameters"]
         return [
-            Table(f"Channels fitted to {self.outcomes:,} outcomes", columns, rows, (0, 3)),
+            Table(
+                f"Channels fitted to {self.outcomes:,} rows of {self.column}", columns, rows, (0, 3)
+            ),
             *(f"Note: {note}." for note in self.notes),
             f"{self.best} {verdict}, by {high - low:,.1f} in BIC. Paste this under [[clients]]:",
             "",
@@ -93,8 +101,8 @@ def fit(data: Any, column: str | None = None, *, encoding: str | None = None) ->
     else:
         is_table = isinstance(data, dict) or hasattr(data, "columns")
         table = table_of(data if is_table else {"outcomes": data})
-    flags = whole_numbers(table, sole_column(table, column, "--column"), None, flags=True)
-    outcomes = flags.to_numpy().astype(np.uint8)
+    position = sole_column(table, column, "--column")
+    outcomes = read_outcomes(table, position, None).to_numpy().astype(np.uint8)
     if not outcomes.any():
         raise InputError(f"{table.origin}: nothing was delivered, so there is no channel to fit")
 
@@ -113,7 +121,7 @@ def fit(data: Any, column: str | None = None, *, encoding: str | None = None) ->
             GilbertElliottChannel(*map(_rounded, chain)), chain_log_likelihood(chain, outcomes)
         ),
     }
-    return Fit(len(outcomes), models, table.notes)
+    return Fit(table.headings[position], len(outcomes), models, table.notes)
 
 
 def _rounded(probability: float) -> float:

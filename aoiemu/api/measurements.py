@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from aoiemu.analysis.measured import Sawtooth, SourceStatistics, sawtooth, summarise
+from aoiemu.analysis.measured import Sawtooth, SourceStatistics, corners, sawtooth, summarise
 from aoiemu.analysis.statistics import PERCENTILES
 from aoiemu.api.arguments import Names, PathLike, chosen_names, warn
 from aoiemu.api.tabular import Tabular, table_of_statistics
@@ -21,13 +21,13 @@ from aoiemu.errors import InputError
 from aoiemu.files import table
 from aoiemu.files.table_sources import read_table, table_of
 from aoiemu.files.testbed import known_headings, read_moment, read_packets
-from aoiemu.files.times import Spelling
+from aoiemu.files.times import Spelling, unit_named
 from aoiemu.model import checks
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_PLOTTED_SOURCES, _PLOTTED_STRETCHES = 8, 60
+_PLOTTED_SOURCES, _PLOTTED_TEETH = 8, 400
 
 
 @dataclass(frozen=True, repr=False)
@@ -36,13 +36,18 @@ class Measurement(Tabular):
     overall: SourceStatistics
     """All sources pooled, each weighing by the length of its window."""
     windows: dict[str, tuple[float | str, float | str] | None]
-    unit: str
+    unit: str | None
+    """None if neither the headings nor the user named it."""
     threshold: float | None
     columns: dict[str, str | None]
     notes: list[str]
     """Rows passed over, clock skew, and anything assumed about the file."""
     _teeth: dict[str, Sawtooth]
     _scale: float
+
+    @property
+    def _unit(self) -> str:
+        return self.unit or "the columns' unit"
 
     def to_dict(self) -> dict[str, Any]:
         public = {f.name: getattr(self, f.name) for f in fields(self) if not f.name.startswith("_")}
@@ -53,7 +58,7 @@ class Measurement(Tabular):
         return table_of_statistics([{"source": n, **asdict(s)} for n, s in self.sources.items()])
 
     def plot(self, path: PathLike | None = None, *, sources: Names = None) -> "Figure":
-        """The start of each sawtooth, and inter-delivery histograms; by default of 8 sources."""
+        """Age sawtooths and inter-delivery histograms, by default of the first 8 sources."""
         from aoiemu.display.canvas import finish
         from aoiemu.display.sawtooth import Panel, draw_sawtooths
 
@@ -63,21 +68,17 @@ class Measurement(Tabular):
         panels = []
         for name in names:
             tooth = self._teeth[name]
-            lengths, lows = (
-                tooth.lengths[:_PLOTTED_STRETCHES],
-                tooth.first_ages[:_PLOTTED_STRETCHES],
-            )
-            ends = np.cumsum(lengths) + (tooth.window[0] - min(starts) if tooth.window else 0)
-            times = np.column_stack((ends - lengths, ends)).ravel() / self._scale
-            ages = np.column_stack((lows, lows + lengths)).ravel() / self._scale
+            offset = tooth.window[0] - min(starts) if tooth.window else 0
+            times, ages = corners(tooth, _PLOTTED_TEETH)
+            times, ages = (times + offset) / self._scale, ages / self._scale
             mean = self.sources[name].mean_age
             panels.append(Panel(name, times, ages, mean, tooth.gaps / self._scale, None))
         title = f"Measured age of {counted(len(names), 'source')}"
         title += f" out of {len(self.sources):,}" * (len(names) < len(self.sources))
-        if any(len(self._teeth[name].lengths) > _PLOTTED_STRETCHES for name in names):
-            title += f"; each sawtooth shows its first {_PLOTTED_STRETCHES} updates"
-        axis = f"time from the first window's start ({self.unit})"
-        return finish(draw_sawtooths(title, panels, axis, self.unit, whole_numbers=False), path)
+        if any(len(self._teeth[name].lengths) > _PLOTTED_TEETH for name in names):
+            title += "; teeth too fine to draw are merged, keeping their lows and peaks"
+        axis = f"time from the first window's start ({self._unit})"
+        return finish(draw_sawtooths(title, panels, axis, self._unit, whole_numbers=False), path)
 
     def _sheet(self) -> Sheet:
         listed = [("(overall)", self.overall)] * (len(self.sources) > 1) + list(
@@ -105,9 +106,9 @@ class Measurement(Tabular):
         used = ", ".join(f"{role} = {name}" for role, name in self.columns.items() if name)
         return [
             f"{counted(len(self.sources), 'source')}; columns: {used}",
-            Table(f"Age ({self.unit})", columns, ages),
+            Table(f"Age ({self._unit})", columns, ages),
             Table(
-                f"Packets, and times ({self.unit})",
+                f"Packets, and times ({self._unit})",
                 [*headings, "inter-delivery\nmean", "variance"],
                 packets,
             ),
@@ -148,8 +149,11 @@ def measure(
     )
     if first is not None and last is not None and last <= first:
         raise InputError("the window's end must come after its start")
-    if clock.is_dated and unit not in (None, "s", "seconds"):
-        raise InputError(f"ages from dates are in seconds, so they cannot be labelled {unit!r}")
+    if unit and packets.unit not in (None, unit_named(unit)):
+        raise InputError(
+            f"the times are in {packets.unit}, and the unit is a label that converts nothing"
+        )
+    unit = unit or packets.unit
     threshold = None if threshold is None else checks.number("threshold", threshold)
 
     def tooth_of(rows: NDArray[np.intp]) -> Sawtooth:
@@ -166,8 +170,7 @@ def measure(
         summaries = list(
             threads.map(lambda group: summarise(group, clock.scale, threshold), groups)
         )
-    unit = "seconds" if clock.is_dated else unit or "the columns' unit"
-    if skew := _skew_note(teeth, clock.scale, unit):
+    if skew := _skew_note(teeth, clock.scale):
         warn(skew)
     if ageless := [name for name, tooth in teeth.items() if tooth.window is None]:
         more = f" and {len(ageless) - 5:,} more" * (len(ageless) > 5)
@@ -209,13 +212,14 @@ def _table(
     return table_of(data), given
 
 
-def _skew_note(teeth: dict[str, Sawtooth], scale: float, unit: str) -> str | None:
+def _skew_note(teeth: dict[str, Sawtooth], scale: float) -> str | None:
     skewed = {name: tooth.skews for name, tooth in teeth.items() if len(tooth.skews)}
     if not skewed:
         return None
     worst = max(skewed, key=lambda name: skewed[name].max())
     return (
         f"clock skew: {counted(sum(map(len, skewed.values())), 'packet')} received before being "
-        f"generated, by up to {skewed[worst].max() / scale:g} ({unit}) at source {worst}, and left "
-        "out. If the clocks disagree, the other ages are off by as much"
+        f"generated, by up to {skewed[worst].max() / scale:g} at source {worst}, and left "
+        "out. If the clocks disagree, the other ages are off by as much; if a number "
+        "such as 0 marks a lost packet, empty those cells"
     )

@@ -28,6 +28,7 @@ from aoiemu.model.parts import plain_settings
 from aoiemu.model.scenario import Scenario
 from aoiemu.policies.base import ResolvedPolicy
 from aoiemu.policies.lookup import PolicyLike, built_in, policy_for, resolve
+from aoiemu.policies.purity import STRAY_RANDOMNESS, randomness_watch
 from aoiemu.version import __version__
 
 
@@ -52,12 +53,15 @@ def run(
     resolved = policy_for(scenario, policy)
     if reason := why_unstable(scenario, resolved):
         warn(reason)
+    strayed = randomness_watch(scenario, resolved)
     batches = emulate(scenario, resolved, replication)
     if log is not None:
         header = header_of(scenario, resolved, replication)
         batches = write_log(as_path("log", log), header, batches, overwrite=overwrite)
     with progress_bar("frames", wanted=progress) as advance:
         statistics = reduce_events(scenario, _watched(batches, scenario, advance))
+    if strayed():
+        warn(STRAY_RANDOMNESS)
     return Report(
         **vars(statistics),
         scenario=scenario,

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import msgspec
 
 from aoiemu.api.arguments import PathLike, Policies, ScenarioLike, as_scenario
-from aoiemu.api.result import Result, describe_network
+from aoiemu.api.result import Result, describe_network, optimum_caveat
 from aoiemu.api.theoretical import ewsaoi_bound
 from aoiemu.display.sheet import Cell, Sheet, Table
 from aoiemu.display.text import percent
@@ -31,7 +31,7 @@ class ExactValue:
     """In slots."""
     objective: float
     """J, in frames."""
-    error: float
+    cap_error: float
     """A cautious estimate of how far capping the ages has moved `ewsaoi`, in slots."""
     gap: float | None
     """How far `ewsaoi` is above the optimum's, as a share of that."""
@@ -45,9 +45,13 @@ class Solution(Result):
     scenario: Scenario
     long_run: bool
     policies: dict[str, ExactValue]
-    optimum: ExactValue | None
-    """None if it is out of reach and was not asked for."""
+    _optimal: ExactValue | None
     _resolved: dict[str, ResolvedPolicy]
+
+    @property
+    def optimum(self) -> float | None:
+        """The optimal EWSAoI, unless it is out of reach."""
+        return self._optimal.ewsaoi if self._optimal else None
 
     @property
     def lower_bound(self) -> float | None:
@@ -57,7 +61,7 @@ class Solution(Result):
         return {
             "long_run": self.long_run,
             "lower_bound": self.lower_bound,
-            "optimum": msgspec.to_builtins(self.optimum),
+            "optimum": self.optimum,
             "policies": msgspec.to_builtins(self.policies),
         }
 
@@ -71,24 +75,31 @@ class Solution(Result):
 
     def _sheet(self) -> Sheet:
         horizon = "in the long run" if self.long_run else "from the initial ages"
-        optimum = {"optimal": self.optimum} if self.optimum else {}
+        optimum = {"optimal": self._optimal} if self._optimal else {}
         rows: list[list[Cell]] = [
             [
                 name,
                 f"{value.ewsaoi:,.6f}",
                 f"{value.objective:,.6f}",
                 None if value.gap is None else percent(round(value.gap, 6) + 0.0),
-                f"{value.error:.0e}" if value.error else "0",
+                f"{value.cap_error:.0e}" if value.cap_error else "0",
                 " ".join(map(str, value.caps)) if value.caps else "none",
             ]
             for name, value in (optimum | self.policies).items()
         ]
-        columns = ["policy", "EWSAoI\n(slots)", "J\n(frames)", "above\noptimum", "error\n(slots)"]
+        columns = [
+            "policy",
+            "EWSAoI\n(slots)",
+            "J\n(frames)",
+            "above\noptimum",
+            "cap error\n(slots)",
+        ]
         return [
             f"Exact values for {describe_network(self.scenario)}, {horizon}",
             Table("", [*columns, "age caps\n(frames)"], rows, text_columns=(0, 5)),
             f"Long-run lower bound: {self.lower_bound:,.6f} slots"
             + ("" if optimum else ". The optimum is out of reach for this network."),
+            *optimum_caveat(self.scenario),
         ]
 
 
@@ -118,7 +129,7 @@ def solve(
         return ExactValue(
             ewsaoi=in_slots(value),
             objective=value.objective,
-            error=value.error * network.slots_per_frame,
+            cap_error=value.error * network.slots_per_frame,
             gap=in_slots(value) / in_slots(best) - 1 if best else None,
             mean_age=dict(zip(network.names, value.mean_ages, strict=True)),
             caps=list(value.caps) if value.caps else None,

@@ -95,6 +95,8 @@ def sweep(
         build = scenario
     else:
         base = as_scenario(scenario)
+        if isinstance(grid, Mapping) and "policy" in grid:
+            raise InputError("policy is not a parameter to vary: list the policies, with --policy")
 
         def build(**changes: object) -> Scenario:
             return vary(base, changes)
@@ -102,8 +104,8 @@ def sweep(
     points = grid_points(build, grid, checks.integer("runs", runs, 1, MAX_RUNS))
     resolved = resolve_all(policies)
     result = Sweep(_carry_out(points, resolved, options), resolved)
-    if result.failures:
-        warn(f"{len(result.failures)} failed, the first being {result.failures[0]}")
+    if result.errors:
+        warn(f"{len(result.errors)} failed, the first being {result.errors[0]}")
     return result
 
 

@@ -1,5 +1,6 @@
 """Comparisons over a grid."""
 
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -35,28 +36,32 @@ class Sweep(Tabular):
     def __init__(self, study: Study, policies: dict[str, ResolvedPolicy]) -> None:
         self._study = study
         self.points = [Comparison(study, point, policies) for point in study.points]
-        self.failures = [
+        self.errors = [
             f"{_named(point.parameters)}: {error}"
             for point in self.points
             for error in dict.fromkeys(point.errors.values())
         ]
 
     def _found_fault(self) -> bool:
-        return bool(self.failures)
+        return bool(self.errors)
 
     def at(
         self, parameters: dict[str, Parameter] | None = None, /, **more: Parameter
     ) -> Comparison:
         """The one point with these values: at(slots_per_frame=3), or at({"arrivals.rate": 0.2})."""
         wanted = (parameters or {}) | more
-        found = [point for point in self.points if wanted.items() <= point.parameters.items()]
+        found = [
+            point
+            for point in self.points
+            if all(_same(point.parameters.get(name), value) for name, value in wanted.items())
+        ]
         if len(found) != 1:
             example = _named(self.points[0].parameters)
             raise InputError(f"{len(found)} points have {_named(wanted)}. The first is {example}")
         return found[0]
 
     def to_dict(self) -> dict[str, Any]:
-        return {"points": [point.to_dict() for point in self.points], "failures": self.failures}
+        return {"points": [point.to_dict() for point in self.points], "errors": self.errors}
 
     def to_polars(self) -> "polars.DataFrame":
         """A row for each point and policy."""
@@ -138,7 +143,15 @@ class Sweep(Tabular):
         headings, cells = zip(*columns, strict=True)
         title = f"EWSAoI (slots), with {100 * self._study.confidence:g}% intervals"
         table = Table(title, headings, list(zip(*cells, strict=True)), range(len(names)))
-        return [table, *(f"FAILED at {failure}" for failure in self.failures)]
+        more = "Paired differences and worst replications are in --table and to_polars()."
+        return [table, more, *(f"FAILED at {failure}" for failure in self.errors)]
+
+
+def _same(a: object, b: object) -> bool:
+    """np.linspace gives 0.30000000000000004, which the user knows as 0.3."""
+    if isinstance(a, float) and isinstance(b, float):
+        return math.isclose(a, b, rel_tol=1e-12)
+    return a == b
 
 
 def _value(value: Parameter) -> str:

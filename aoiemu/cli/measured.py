@@ -36,7 +36,7 @@ def measure(
     threshold: Annotated[float | None, typer.Option(help="Report the time above this age.")] = None,
     unit: Annotated[str | None, typer.Option(help="What to call the numbers' unit, as ms.")] = None,
     decimal: Annotated[str | None, _spelling('The decimal mark: "," or ".".')] = None,
-    date_order: Annotated[str | None, _spelling("dmy or mdy.")] = None,
+    date_order: Annotated[str | None, _spelling("dmy, mdy or ymd.")] = None,
     timezone: Annotated[
         str | None, _spelling("Of dates without an offset, as Europe/Vienna.")
     ] = None,

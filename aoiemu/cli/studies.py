@@ -28,7 +28,7 @@ def study_from_flags(
     baseline: Annotated[
         str | None, _flag(help="For paired differences. Default: the first.")
     ] = None,
-    confidence: Annotated[float, _flag(help="Of the intervals.")] = 0.95,
+    confidence: Annotated[str, _flag(help="Of the intervals.")] = "95%",
     precision: Annotated[
         str | None, _flag(help="Add runs until the intervals are this tight, as 0.01 or 1%.")
     ] = None,
@@ -78,7 +78,11 @@ def sweep(
         if name in grid:
             raise InputError(f"--vary names {name} twice")
         grid[name] = _steps(text) if ":" in text and "{" not in text else parse_list(text)
-    result = aoiemu.sweep(scenario, grid, store=None if no_store else store, **study)
+    try:
+        result = aoiemu.sweep(scenario, grid, store=None if no_store else store, **study)
+    except KeyboardInterrupt:
+        tell("Interrupted." + " The same command goes on from where this stopped." * (not no_store))
+        raise
     if not no_store:
         tell(f"store: {store}")
     yield from options.deliver(result, plot, tables)

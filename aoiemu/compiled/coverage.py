@@ -1,7 +1,6 @@
 """What the twin covers. This loads without numba, so that asking is cheap."""
 
-from aoiemu.model.parts import is_built_in
-from aoiemu.model.scenario import Scenario, channel_of
+from aoiemu.model.scenario import Scenario, own_parts
 from aoiemu.policies.base import ResolvedPolicy
 from aoiemu.policies.optimal import OptimalPolicy
 from aoiemu.policies.stateful import StatefulPolicy
@@ -20,7 +19,6 @@ def why_not_compiled(scenario: Scenario, policy: ResolvedPolicy) -> str | None:
     for client in scenario.clients:
         if not client.feedback.is_perfect:
             return f"client {client.name} has imperfect feedback"
-        for part in (client.arrivals, client.queue, channel_of(client)):
-            if not is_built_in(part):
-                return f"client {client.name} has a part of your own, {type(part).__name__}"
+    if parts := own_parts(scenario):
+        return f"the scenario has a part of your own, {type(parts[0]).__name__}"
     return None

@@ -17,7 +17,7 @@ from aoiemu.exact.assumptions import NotApplicable
 from aoiemu.model.scenario import Scenario, renews_in_lockstep
 from aoiemu.model.totals import Totals
 from aoiemu.policies.base import ResolvedPolicy
-from aoiemu.policies.by_age import depends_on_age_alone, priority_table
+from aoiemu.policies.by_age import ByAge, depends_on_age_alone
 from aoiemu.policies.fingerprint import source_digest
 from aoiemu.policies.priority import PriorityPolicy
 from aoiemu.policies.randomized import RandomizedPolicy
@@ -111,6 +111,6 @@ class _Twin:
             self._setup = self._setup._replace(rule=main_loop.BY_SCORER)
             return
         table = np.full((len(scenario.clients), ages + 1), math.nan)
-        table[:, 1:] = priority_table(scenario, policy, ages)
+        table[:, 1:] = ByAge(scenario, policy).ranks(1, [ages] * len(table), strict=False)
         self._scratch = self._scratch._replace(table=table)
         self._setup = self._setup._replace(rule=main_loop.BY_TABLE)

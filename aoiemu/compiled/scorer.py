@@ -124,12 +124,14 @@ def check_against_python(
         compiled += scores.tolist()
 
     def in_python(state: dict[str, Any]) -> float:
+        """NaN where Python raises, or gives a whole number that a float would round."""
         try:
-            return float(policy.formula(*[state[name] for name in policy.inputs]))
-        except Exception:  # this made-up state is outside what the function is meant for
+            priority = policy.formula(*[state[name] for name in policy.inputs])
+            return float(priority) if float(priority) == priority else math.nan
+        except Exception:
             return math.nan
 
     expected = repeatably(policy, lambda: np.array([in_python(state) for state in states]))
     for state, score, right in zip(states, compiled, expected, strict=True):
-        if score != right and math.isfinite(score) and not math.isnan(right):
+        if score != right and math.isfinite(score):  # the kernel stops at any other score
             raise CannotCompile(f"compiled, it differs from Python at age {state['age']}")

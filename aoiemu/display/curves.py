@@ -1,12 +1,13 @@
 """Plots of studies: means with their intervals, beside the optimum and the bound."""
 
 import math
+import textwrap
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from aoiemu.display.canvas import Figure, label, line_style, new_figure, tidy
 
@@ -35,6 +36,10 @@ def draw_curves(panels: dict[str, Curves], xlabel: str, ylabel: str, *, log_y: b
     for axes, (title, curves) in zip(grid.flat, panels.items(), strict=False):
         legend |= _draw_panel(axes, curves)
         axes.set(xlabel=label(xlabel), yscale="log" if log_y else "linear")
+        if log_y:
+            axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            axes.yaxis.set_major_formatter("{x:g}")
+            axes.yaxis.set_minor_formatter("")
         axes.set_title(label(title), fontsize=10)
     for axes in grid.flat[len(panels) :]:
         axes.remove()
@@ -54,25 +59,36 @@ def draw_curves(panels: dict[str, Curves], xlabel: str, ylabel: str, *, log_y: b
 
 
 def _draw_panel(axes: Axes, curves: Curves) -> dict[str, Any]:
-    x = [label(value) if isinstance(value, str) else value for value in curves.x]
+    named = isinstance(curves.x[0], str)
+    x = np.arange(len(curves.x)) if named else np.array(curves.x)
     drawn: dict[str, Any] = {}
     for position, (name, intervals) in enumerate(curves.policies.items()):
         mean, low, high = np.array(intervals, dtype=float).T
-        style = line_style(position)
-        if isinstance(x[0], str):
-            style["linestyle"] = "none"  # nothing lies between categories
-        (drawn[label(name)],) = axes.plot(x, mean, **style)
+        style, at = line_style(position), x
+        if named:  # nothing lies between categories, so the policies can stand side by side
+            style["linestyle"], at = (
+                "none",
+                x + 0.6 * ((position + 0.5) / len(curves.policies) - 0.5),
+            )
+        (drawn[label(name)],) = axes.plot(at, mean, **style)
         errors = np.nan_to_num([mean - low, high - mean])
-        axes.errorbar(x, mean, errors, fmt="none", ecolor=style["color"], capsize=2, elinewidth=0.8)
+        axes.errorbar(
+            at, mean, errors, fmt="none", ecolor=style["color"], capsize=2, elinewidth=0.8
+        )
     for name, values, style in (
         ("exact optimum", curves.optimum, _OPTIMUM),
         ("lower bound", curves.lower_bound, _BOUND),
     ):
-        known = sum(value is not None for value in values)
-        if known:
+        known, y = sum(value is not None for value in values), np.array(values, dtype=float)
+        if known and named:
+            drawn[name] = axes.hlines(y, x - 0.4, x + 0.4, **style)
+        elif known:
             marker = "_" if known < max(2, len(values)) else ""  # or a lone value would not show
-            (drawn[name],) = axes.plot(x, np.array(values, dtype=float), marker=marker, **style)
-    if all(isinstance(value, int) for value in x):
+            (drawn[name],) = axes.plot(x, y, marker=marker, **style)
+    if named:
+        axes.set_xticks(x, [textwrap.fill(label(value), 16) for value in curves.x])
+        axes.set_xlim(-0.5, len(x) - 0.5)
+    elif x.dtype.kind == "i":
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     tidy(axes)
     return drawn

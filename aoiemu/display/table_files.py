@@ -9,12 +9,26 @@ from aoiemu.errors import InputError, file_errors
 if TYPE_CHECKING:
     import polars
 
+_OWN_HEADINGS = (b"worst_replication", b"age_percentile_50", b"all_but")
+_HEADING_BYTES = 2**16
 _FORMULA_START = r"^(\s*[=+\-@]|[\t\r])"
 
 
 def check_table_path(path: Path) -> None:
     if path.suffix.lower() not in (".csv", ".parquet"):
         raise InputError(f"{path}: a table's name must end in .csv or .parquet")
+    with file_errors("read", path):
+        if path.exists() and path.stat().st_size and not _is_a_result(path):
+            raise InputError(f"{path} exists, and aoiemu did not write it. Choose another name")
+
+
+def _is_a_result(path: Path) -> bool:
+    """A result can be made again, but the measurements that it came from cannot."""
+    with path.open("rb") as file:
+        if file.read(4) == b"PAR1":
+            file.seek(max(0, path.stat().st_size - _HEADING_BYTES))  # its headings come last
+        headings = file.read(_HEADING_BYTES)
+    return any(heading in headings for heading in _OWN_HEADINGS)
 
 
 def write_table(table: "polars.DataFrame", path: Path) -> None:

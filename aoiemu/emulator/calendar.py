@@ -1,7 +1,6 @@
 """Who gets a packet in which frame. A client costs nothing between its arrivals."""
 
 from collections.abc import Iterator
-from numbers import Integral
 
 import numpy as np
 
@@ -36,7 +35,7 @@ def _checked_frames(client: Client, rng: np.random.Generator, frames: int) -> It
     previous = 0
     try:
         for frame in client.arrivals.arrival_frames(rng, frames):
-            if not isinstance(frame, int | Integral) or frame <= previous:
+            if frame % 1 or frame <= previous:
                 raise InputError(
                     f"frames must be increasing whole numbers from 1, "
                     f"but {brief(frame)} follows {previous}"

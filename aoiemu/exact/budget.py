@@ -8,6 +8,7 @@ from aoiemu.exact.problem import Problem
 MAX_BYTES = 4 * 10**9
 MAX_WORK = 2 * 10**11  # array entries touched in one pass over the frames: a few minutes
 MAX_CAP = 5000
+MAX_AXES = 30  # even two ages each would be past the memory limit
 _CALL_OVERHEAD = 3000  # a NumPy call, in entries
 
 
@@ -41,7 +42,7 @@ def expected_frames(problem: Problem, caps: tuple[int, ...]) -> int:
 def check_fits(
     problem: Problem, caps: tuple[int, ...], *, stores_frames: bool, headroom: float = 1
 ) -> None:
-    if len(caps) > 30:
+    if len(caps) > MAX_AXES:
         raise TooLarge(f"cannot hold the ages of {len(caps):,} clients in memory")
     for name, cap in zip(problem.names, caps, strict=True):
         if cap > MAX_CAP:

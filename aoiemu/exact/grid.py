@@ -19,8 +19,8 @@ Served = frozenset[int]
 Picks = list[dict[Served, NDArray[np.int8]]]
 """For each slot of a frame and each set served before it: whom to pick at each age vector."""
 
-Priorities = Callable[[int, int, int], Floats]
-"""From a client, a slot (from 1) and a cap, to that client's priority at ages 1 to the cap."""
+Priorities = Callable[[int, tuple[int, ...]], list[Floats]]
+"""From a slot (from 1) and the caps, to each client's priority at ages 1 to its cap."""
 
 NOBODY: Served = frozenset()
 _ALL = slice(None)
@@ -124,7 +124,7 @@ class Grid:
     def picks_by_priority(self, priorities: Priorities) -> Picks:
         picks: Picks = []
         for slot in range(self.problem.slots):
-            by_client = [priorities(client, slot + 1, cap) for client, cap in enumerate(self.caps)]
+            by_client = priorities(slot + 1, self.caps)
             picks.append({})
             for served in self._open_sets(slot):
                 first, *others = (client for client in self._clients if client not in served)

@@ -29,14 +29,23 @@ Planner = Callable[[Grid, float], Plan]
 
 @lru_cache(maxsize=1)  # the replications of a study all ask for the same plan
 def optimum(problem: Problem) -> tuple[Value, Plan]:
-    return _solve(problem, optimal_plan, _OPTIMUM_MARGIN, stores_frames=problem.frames is not None)
+    return _solve(
+        problem,
+        first_caps(problem),
+        optimal_plan,
+        _OPTIMUM_MARGIN,
+        stores_frames=problem.frames is not None,
+    )
 
 
-def priority_value(problem: Problem, priorities: Priorities) -> Value:
+def priority_value(problem: Problem, priorities: Priorities, *, capped: bool) -> Value:
+    """Unless `capped`, every age that can be reached is followed."""
+
     def planner(grid: Grid, _tolerance: float) -> Plan:
         return Plan([grid.picks_by_priority(priorities)])
 
-    return _solve(problem, planner, _PRIORITY_MARGIN, stores_frames=False)[0]
+    caps = first_caps(problem) if capped else _reachable(problem, np.full(len(problem.p), 1e18))
+    return _solve(problem, caps, planner, _PRIORITY_MARGIN, stores_frames=False)[0]
 
 
 def opening_picks(problem: Problem) -> NDArray[np.int8]:
@@ -60,9 +69,8 @@ def _work(problem: Problem, caps: tuple[int, ...], frames: int | None = None) ->
 
 
 def _solve(
-    problem: Problem, planner: Planner, margin: float, *, stores_frames: bool
+    problem: Problem, caps: tuple[int, ...], planner: Planner, margin: float, *, stores_frames: bool
 ) -> tuple[Value, Plan]:
-    caps = first_caps(problem)
     # The first caps are a low guess: refuse now what would only fail after minutes.
     check_fits(problem, caps, stores_frames=stores_frames, headroom=4)
     while True:

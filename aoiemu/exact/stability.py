@@ -26,6 +26,12 @@ def instability(scenario: Scenario, *, randomized: bool) -> str | None:
                 f"unstable FIFO queue: each packet of client {client.name} blocks the next "
                 f"until its feedback returns, {advice}"
             )
+    repeats = sum(c.arrivals.rate * c.feedback.delay for c in fifo.values()) / slots
+    if repeats and load + repeats >= 1 and not randomized:
+        return (
+            f"possibly unstable FIFO queues: they need {load + repeats:.1%} of the slots under a "
+            "policy that repeats a packet until its feedback returns, as the built-in ones do"
+        )
     if randomized and fifo:
         for index, share in enumerate(shares(scenario)):
             if share < 1 and loads.get(index, 0) >= share * slots:

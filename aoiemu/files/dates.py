@@ -15,14 +15,16 @@ _DATES = (
     r"(?<year2>\d{4})(?<month2>\d\d)(?<day2>\d\d)",
     rf"(?<day3>\d\d?)(?:st|nd|rd|th|\.)?[- ](?<month3>{_NAME})\.?[-, ]+(?<year3>\d{{4}}|\d\d)",
     rf"(?<month4>{_NAME})\.? +(?<day4>\d\d?)(?:st|nd|rd|th)?,? (?<year4>\d{{4}})",
-    r"(?<first>\d\d?)(?<mark>[-/.])(?<second>\d\d?)[-/.](?<year5>\d{4}|\d\d)",
+    r"(?<first>\d\d?)(?<mark>[-/.])(?<second>\d\d?)[-/.](?<last>\d{4}|\d\d)",
 )
 _PATTERN = (
     rf"^'?(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?(?:{'|'.join(_DATES)})"
-    r"(?:(?:t|_|,? +(?:at )?)(?<hour>\d\d?):?(?<minute>\d\d)"
+    r"(?:(?:t|_|,? +(?:at )?|\B)(?<hour>\d\d?):?(?<minute>\d\d)"
     r"(?::?(?<seconds>\d\d)(?:[.,](?<fraction>\d+))?)?(?:\s*(?<half>[ap])\.?m\.?)?)?"
     r"\s*(?<zone>(?:z|utc|gmt)?(?:(?<sign>[-+])(?<zone_hours>\d\d?):?(?<zone_minutes>[0-5]\d)?)?)$"
 )
+_ORDERS = {"dmy": "first second last", "mdy": "second first last", "ymd": "last second first"}
+_COMPACT = r"^(19|20)\d\d(0[1-9]|1[0-2])([0-2]\d|3[01])([01]\d|2[0-3])([0-5]\d){2}(\.\d+)?$"
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ])\d\d:\d\d:\d\d(?:\.\d+)?(Z|[-+][\d:]+)?")
 
 
@@ -31,7 +33,8 @@ def looks_like_dates(cells: pl.Series) -> bool:
         return isinstance(cells.dtype, pl.Datetime | pl.Date)
     sample = cells.drop_nulls().head(100).str.to_lowercase()
     dated = sample.str.contains(_PATTERN) & sample.str.contains(r"[a-z:/]|-.*-|^\d+\.\d\d?\.")
-    return 2 * int(dated.sum()) > len(sample)
+    compact = len(sample) > 0 and sample.str.contains(_COMPACT).all()  # as 20240325125958
+    return compact or 2 * int(dated.sum()) > len(sample)
 
 
 def read_dates(
@@ -41,13 +44,13 @@ def read_dates(
     timezone: str | None,
     *,
     need_zone: bool,
-) -> list[pl.Series]:
-    """Each column as nanoseconds since 1970. They share one order of day and month.
+) -> tuple[list[pl.Series], bool]:
+    """Each column as nanoseconds since 1970, and whether that is truly UTC and not a local clock.
 
     Dates without an offset are in `timezone`. That is needed only beside times that have one.
     """
-    if order not in (None, "dmy", "mdy"):
-        raise InputError(f"the date order must be dmy or mdy, got {brief(order)}")
+    if order not in (None, *_ORDERS):
+        raise InputError(f"the date order must be dmy, mdy or ymd, got {brief(order)}")
     ready = {column: _already_standard(table.values(column)) for column in columns}
     parts = {
         column: table.values(column).str.to_lowercase().str.extract_groups(_PATTERN).struct.unnest()
@@ -61,7 +64,9 @@ def read_dates(
     for column, moment in moments.items():
         local, offset = moment["local"], moment["offset"]
         given = table.values(column).is_not_null()
-        table.refuse_any(given & local.is_null(), column, "is not a date between 1678 and 2261")
+        table.refuse_any(
+            given & local.is_null(), column, "is not a date, or not one that can be read"
+        )
         naive = given & offset.is_null()
         if timezone is None and need_zone:
             problem = "has no offset, but other times have; give its zone with --timezone, as UTC"
@@ -72,7 +77,7 @@ def read_dates(
             table.refuse_any(naive & zoned.is_null(), column, "falls in a change of summer time")
             utc = zoned.zip_with(naive, utc)
         found.append(utc)
-    return found
+    return found, need_zone or timezone is not None
 
 
 def _in_zone(local: pl.Series, timezone: str) -> pl.Series:
@@ -120,6 +125,13 @@ def _already_standard(cells: pl.Series) -> pl.DataFrame | None:
 
 
 def _date_order(table: Table, parts: dict[int, pl.DataFrame]) -> str:
+    lasts = [each["last"] for each in parts.values()]
+    if lasts and pl.concat(lasts).drop_nulls().n_unique() > 1:
+        for column, last in zip(parts, lasts, strict=True):
+            problem = (
+                "could have the year first or last; settle it with --date-order dmy, mdy or ymd"
+            )
+            table.refuse_any(last.str.len_bytes() == 2, column, problem)
     for field, order in (("first", "dmy"), ("second", "mdy")):
         if any((each[field].cast(pl.Int64, strict=False) > 12).any() for each in parts.values()):
             return order
@@ -141,10 +153,10 @@ def _assembled(parts: pl.DataFrame, order: str) -> pl.DataFrame:
     def two_digits(value: pl.Expr) -> pl.Expr:
         return value.cast(pl.String).str.zfill(2)
 
-    day, month = ("first", "second") if order == "dmy" else ("second", "first")
+    day, month, numeric_year = _ORDERS[order].split()
     named = pl.coalesce("month3", "month4").str.head(3)
     month_number = named.replace_strict(_MONTHS, range(1, 13), default=None, return_dtype=pl.Int64)
-    year = number("year1", "year2", "year3", "year4", "year5")
+    year = number("year1", "year2", "year3", "year4", numeric_year)
     year = pl.when(year < 69).then(year + 2000).when(year < 100).then(year + 1900).otherwise(year)
     hour = number("hour").fill_null(0)
     on_dial = pl.when(hour.is_between(1, 12)).then(hour % 12 + 12 * (pl.col("half") == "p"))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import polars as pl
 
 from aoiemu.errors import InputError
-from aoiemu.files.table import Recogniser, Table, tidy_table
+from aoiemu.files.table import OUTCOME_WORDS, Recogniser, Table, tidy_table
 from aoiemu.model.limits import MAX_TABLE_CELLS, MAX_TABLE_COLUMNS, MIB
 
 _DELIMITERS = "\t;|,"  # the comma is last, because decimal commas can pass for it
@@ -72,8 +72,12 @@ def _layout(sample: str, delimiter: str, is_known: Recogniser) -> _Layout | None
     filled = [number for number, row in enumerate(rows) if any(row)]
     if not filled:
         return None
-    known = {n: sum(len(cell) < 200 and is_known(cell) for cell in rows[n]) for n in filled}
-    data = [n for n in filled if any(_DATA.fullmatch(cell) for cell in rows[n])]
+    worded = _rows_of_outcome_words(rows, filled)
+    known = {
+        n: sum(len(cell) < 200 and is_known(cell) for cell in rows[n]) * (n not in worded)
+        for n in filled
+    }
+    data = [n for n in filled if n in worded or any(map(_DATA.fullmatch, rows[n]))]
     header = max(filled, key=known.__getitem__)
     if not known[header]:
         header = max((n for n in filled if n < (data or [filled[0] + 1])[0]), default=-1)
@@ -85,6 +89,19 @@ def _layout(sample: str, delimiter: str, is_known: Recogniser) -> _Layout | None
     return _Layout(
         known.get(header, 0), is_tabular, delimiter, headings, header + 1, ends[header + 1], titles
     )
+
+
+def _rows_of_outcome_words(rows: list[list[str]], filled: list[int]) -> list[int]:
+    """The data rows of a table of words such as ok and lost, which could pass for headings."""
+    words = {n: [cell.lower() for cell in rows[n] if cell.lower() in OUTCOME_WORDS] for n in filled}
+    worded = [n for n in filled if words[n]]
+    if 2 * len(worded) < len(filled):
+        return []
+    first, later = words[worded[0]], {word for n in worded[1:] for word in words[n]}
+    is_heading = later.isdisjoint(first) and {"y", "n", "yes", "no", "true", "false"}.isdisjoint(
+        first
+    )
+    return worded[is_heading:]
 
 
 def _quickly(data: bytes, lines: int, layout: _Layout) -> pl.DataFrame | None:

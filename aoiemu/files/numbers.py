@@ -1,4 +1,4 @@
-"""Cells as numbers: decimal commas, grouped thousands, and outcomes spelt as words."""
+"""Cells as numbers: decimal commas and grouped thousands."""
 
 from collections.abc import Sequence
 
@@ -8,10 +8,6 @@ from aoiemu.errors import InputError, brief
 from aoiemu.files.table import Table
 
 _GROUP_SPACES = "[ '\u00a0\u202f\u2009\u2019]"
-_OUTCOME_WORDS = {
-    **dict.fromkeys(["true", "yes", "y", "ok", "ack", "success", "delivered", "received"], "1"),
-    **dict.fromkeys(["false", "no", "n", "nack", "fail", "failed", "failure", "lost", "loss"], "0"),
-}
 
 
 def _pattern(mark: str, group: str) -> str:
@@ -79,20 +75,3 @@ def as_floats(cells: pl.Series) -> pl.Series:
         return pl.Series([None] * len(cells), dtype=pl.Float64)
     floats = cells.cast(pl.Float64, strict=False)
     return floats.set(~floats.is_finite().fill_null(True), None)
-
-
-def whole_numbers(table: Table, column: int, decimal: str | None, *, flags: bool) -> pl.Series:
-    """A column of frame numbers, or of 0/1 `flags`. It may end before the table does."""
-    (cells,) = standard_numbers(table, [column], decimal)
-    if flags and cells.dtype == pl.String:
-        cells = cells.str.to_lowercase().replace(_OUTCOME_WORDS)
-    filled = table.columns[column].is_not_null().arg_true()
-    if filled.is_empty():
-        raise table.error(f"column {brief(table.headings[column])} is empty")
-    values = as_floats(cells.head(filled[-1] + 1))
-    if flags:
-        table.refuse_any(~values.is_in([0.0, 1.0]).fill_null(False), column, "is not 0 or 1")
-    else:
-        sound = values.is_between(1, 1e15) & (values == values.floor())
-        table.refuse_any(~sound.fill_null(False), column, "is not a frame: a whole number from 1")
-    return values.cast(pl.Int64)

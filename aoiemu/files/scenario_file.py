@@ -56,6 +56,8 @@ def _hint(text: str, complaint: str) -> str:
     line = text.split("\n")[int(place[1]) - 1] if place else ""
     if re.search(r"=\s*[\d.]+\s*(/|%)", line):
         return '. Put a fraction or a percentage in quotes, as in p = "2/3"'
+    if re.search(r"=\s*(?!true|false)[A-Za-z]", line):
+        return '. Put text in quotes, as in kind = "fifo"'
     if re.search(r"=\s*\d+,\d", line):
         return ". Write decimals with a point, as in p = 0.5"
     if re.search("[\u201c\u201d\u2018\u2019]", line):
@@ -118,4 +120,10 @@ def _with_defaults(row: dict[str, Any], defaults: dict[str, Any]) -> dict[str, A
         if key in description.SCENARIO_KEYS:
             raise InputError(f"{key} belongs to the scenario: put it above the first [[clients]]")
     overridden = ("p", "channel") if "p" in row or "channel" in row else ()
-    return {key: value for key, value in defaults.items() if key not in overridden} | row
+    client = {key: value for key, value in defaults.items() if key not in overridden} | row
+    for key, own in row.items():
+        default = defaults.get(key)
+        # A part of the default's kind keeps the default's other keys.
+        if isinstance(own, dict) and isinstance(default, dict):
+            client[key] = default | own if own.get("kind") in (None, default.get("kind")) else own
+    return client

@@ -8,14 +8,14 @@ from typing import Any
 import polars as pl
 
 from aoiemu.errors import InputError, brief, unknown, within
-from aoiemu.files.numbers import standard_numbers, whole_numbers
+from aoiemu.files.numbers import standard_numbers
+from aoiemu.files.recordings import outcome_heading, read_outcomes, sole_column, whole_numbers
 from aoiemu.files.table import Recogniser, Table, plain
 from aoiemu.files.table_sources import read_table
 from aoiemu.model.description import CLIENT_KEYS
 from aoiemu.model.parts import KINDS, Feedback, from_table
 from aoiemu.model.scenario import check_client_count
 
-_OUTCOME_HEADINGS = {"delivered", "outcome", "outcomes", "success", "received", "ack", "ok"}
 _REMARK_HEADINGS = {"note", "notes", "comment", "comments", "remarks", "description"}
 _TEXT_KEYS = ("name", "kind", "outcomes", "file", "column", *KINDS)
 
@@ -47,20 +47,6 @@ class Reference:
                 raise InputError(f"{key} must be text, got {brief(value)}")
 
 
-def outcome_heading(column: str | None) -> Recogniser:
-    wanted = {plain(column)} if column else _OUTCOME_HEADINGS
-    return lambda heading: plain(heading) in wanted
-
-
-def sole_column(table: Table, column: str | None, option: str) -> int:
-    """The named column, the only one, or the one that is headed like outcomes."""
-    if column:
-        return table.find(column)
-    if len(table.headings) == 1:
-        return 0
-    return table.recognise("the outcomes", option, outcome_heading(None))
-
-
 class ScenarioTables:
     """Reads each file once, relative to the scenario's folder."""
 
@@ -70,7 +56,7 @@ class ScenarioTables:
 
     @property
     def notes(self) -> list[str]:
-        return [note for table in self._read.values() for note in table.notes]
+        return list(dict.fromkeys(note for table in self._read.values() for note in table.notes))
 
     def _table(self, reference: Reference, is_known: Recogniser) -> Table:
         key = reference.file, reference.encoding
@@ -108,6 +94,8 @@ class ScenarioTables:
             table.refuse_any(
                 numbers.is_null() & cells[position].is_not_null(), position, "is not a number"
             )
+            if "%" in table.headings[position]:
+                numbers = numbers.cast(pl.String).str.strip_suffix("%") + "%"
             cells[position] = numbers
         rows = pl.DataFrame({keys[position]: column for position, column in cells.items()})
         places = [f"{table.origin}, row {number}" for number in table.rows]
@@ -128,9 +116,10 @@ class ScenarioTables:
             raise InputError("give the values or a file, not both")
         table = self._table(reference, outcome_heading(reference.column))
         column = sole_column(table, reference.column, 'column = "..."')
-        values = whole_numbers(table, column, reference.decimal, flags=kind == "recorded")
         if role == "channel":
+            values = read_outcomes(table, column, reference.decimal)
             return part | {"outcomes": values.cast(pl.String).str.join("").item()}
+        values = whole_numbers(table, column, reference.decimal, flags=kind == "recorded")
         if kind == "recorded":
             if isinstance(frames, int) and len(values) < frames:
                 raise InputError(

@@ -11,6 +11,11 @@ from aoiemu.errors import InputError, brief
 Recogniser = Callable[[str], bool]
 """Whether a heading is one that the caller looks for."""
 
+OUTCOME_WORDS = {
+    **dict.fromkeys(["true", "yes", "y", "ok", "ack", "success", "delivered", "received"], "1"),
+    **dict.fromkeys(["false", "no", "n", "nack", "fail", "failed", "failure", "lost", "loss"], "0"),
+}
+_TOTALS = {"total", "totals", "grandtotal", "sum", "average", "avg", "mean"}
 _BLANKS = ["", "-", "na", "n/a", "#n/a", "nan", "nat", "null", "none"]
 
 
@@ -86,23 +91,39 @@ class Table:
 def tidy_table(
     origin: str, headings: Iterable[str], frame: pl.DataFrame, rows: pl.Series, delimiter: str = ""
 ) -> Table:
-    """Strip the text, and leave out rows and unnamed columns that are wholly empty."""
-    stripped = pl.col(pl.String).str.strip_chars()
+    """Strip the text, and leave out what holds no data: empty rows and columns, and the like."""
+    headings, stripped = (
+        [heading.strip() for heading in headings],
+        pl.col(pl.String).str.strip_chars(),
+    )
     frame = in_parallel(frame, pl.when(stripped != "").then(stripped))
-    filled = frame.select(pl.any_horizontal(pl.all().is_not_null())).to_series()
-    empty = len(filled) - int(filled.sum())
-    if empty:
-        frame, rows = frame.filter(filled), rows.filter(filled)
+    cells, notes = [pl.nth(position) for position in range(frame.width)], []
+    no_data = {"empty row": pl.all_horizontal(pl.all().is_null())}
+    if delimiter:
+        rest_empty = pl.all_horizontal(True, *(cell.is_null() for cell in cells[1:]))
+        no_data["comment row"] = cells[0].str.starts_with("#") & rest_empty
+        if not headings[0].isdecimal():  # a table without a header has its columns numbered
+            same = (cell.fill_null("") == h for cell, h in zip(cells, headings, strict=True))
+            no_data["repeated header"] = pl.all_horizontal(same)
+    for what, condition in no_data.items():
+        found = frame.select(condition.fill_null(False)).to_series()
+        if count := int(found.sum()):
+            first = rows[found.arg_true()[0]]
+            notes.append(
+                f"{origin}: passed over {count:,} {what}{'s' * (count > 1)}, from row {first}"
+            )
+            frame, rows = frame.filter(~found), rows.filter(~found)
     if frame.is_empty():
         raise InputError(f"{origin} has no rows of data")
-    if str(frame[-1, 0]).casefold() in ("total", "totals", "grand total", "sum"):
-        raise InputError(f"{origin}, row {rows[-1]}: this looks like a row of totals. Delete it")
+    for column in frame.select(pl.col(pl.String)).get_columns():
+        last = column[-1]
+        if last and plain(last) in _TOTALS and len(column) > 2 and (column == last).sum() == 1:
+            raise InputError(
+                f"{origin}, row {rows[-1]}: this looks like a row of totals. Delete it"
+            )
     kept = [
-        (heading.strip(), column)
+        (heading, column)
         for heading, column in zip(headings, frame.get_columns(), strict=True)
-        if heading.strip() or column.null_count() < len(column)
+        if heading or column.null_count() < len(column)
     ]
-    notes = [f"{origin}: {empty:,} empty row{'s were' if empty > 1 else ' was'} passed over"] * (
-        empty > 0
-    )
     return Table(origin, [h for h, _ in kept], [c for _, c in kept], rows, delimiter, notes)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from aoiemu.errors import InputError, brief
 from aoiemu.files.table import Recogniser, Table, plain
-from aoiemu.files.times import Clock, Spelling, read_times
+from aoiemu.files.times import Clock, Spelling, in_one_unit, read_times
 from aoiemu.model.limits import MAX_CLIENTS
 
 _TIME_WORDS = (
@@ -28,14 +28,14 @@ _MEANINGS = {
 }
 
 
-def _recogniser(role: str) -> Recogniser:
+def recogniser(role: str) -> Recogniser:
     keys, extras = ("|".join(words.split()) for words in _VOCABULARY[role])
     pattern = re.compile(f"({extras})?({keys})({extras}){{0,3}}")
     return lambda heading: bool(pattern.fullmatch(plain(heading)))
 
 
 def known_headings(names: dict[str, str | None]) -> Recogniser:
-    given, fits = {plain(name) for name in names.values() if name}, list(map(_recogniser, names))
+    given, fits = {plain(name) for name in names.values() if name}, list(map(recogniser, names))
     return lambda heading: plain(heading) in given or any(each(heading) for each in fits)
 
 
@@ -44,6 +44,7 @@ class Packets:
     columns: dict[str, str | None]
     """The heading that was used for each role."""
     clock: Clock
+    unit: str | None
     sources: dict[str, NDArray[np.intp]]
     """The positions of each source's packets."""
     generated: NDArray[Any]
@@ -60,15 +61,19 @@ def read_packets(
     positions = {
         role: table.find(name)
         if name
-        else table.recognise(_MEANINGS[role], _option(role), _recogniser(role))
+        else table.recognise(_MEANINGS[role], _option(role), recogniser(role))
         for role, name in reversed(names.items())
         if role != "source" or not lone
     }
     if len(set(positions.values())) < len(positions):
         raise table.error("one column is named for two roles")
-    (generated, received), is_dated = read_times(
+    (generated, received), kind = read_times(
         table, [positions["generated"], positions["received"]], spelling
     )
+    unit: str | None = "s"
+    if kind == "number":
+        found = {positions["generated"]: generated, positions["received"]: received}
+        (generated, received), unit = in_one_unit(table, found)
     table.refuse_any(generated.whole.is_null(), positions["generated"], "is no generation time")
     earliest = int(generated.whole.to_numpy().min())
     span = max(
@@ -77,12 +82,13 @@ def read_packets(
     )
     if span > 9e18:
         raise table.error("its times are too far apart to subtract")
-    clock = Clock(earliest, is_dated)
+    clock = Clock(earliest, kind)
     return Packets(
         columns={
             role: table.headings[positions[role]] if role in positions else None for role in names
         },
         clock=clock,
+        unit=unit,
         sources={"all": np.arange(len(table.rows))}
         if lone
         else _sources(table, positions["source"]),
@@ -121,11 +127,9 @@ def read_moment(what: str, value: object, clock: Clock, spelling: Spelling) -> A
     """One end of a window, written like the table's times, as a count on its clock."""
     table = Table("the window", [what], [pl.Series([str(value).strip()])], pl.Series([1]))
     try:
-        (times,), is_dated = read_times(table, [0], spelling)
+        (times,), kind = read_times(table, [0], spelling)
     except InputError as error:
         raise InputError(f"{what}: {str(error).partition(': ')[2]}") from None
-    if is_dated != clock.is_dated or times.whole.is_null().any():
-        raise InputError(
-            f"{what} must be a {'date' if clock.is_dated else 'number'}, like the table's times"
-        )
+    if kind != clock.kind or times.whole.is_null().any():
+        raise InputError(f"{what} must be a {clock.kind}, like the table's times")
     return clock.counts(times)[0]

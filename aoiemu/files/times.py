@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -10,9 +10,23 @@ from numpy.typing import NDArray
 
 from aoiemu.files.dates import looks_like_dates, read_dates
 from aoiemu.files.numbers import as_floats, standard_numbers
-from aoiemu.files.table import Table, in_parallel
+from aoiemu.files.table import Table, in_parallel, words_of
 
-_NANOSECONDS = {"seconds": 10**9, "milliseconds": 10**6, "microseconds": 10**3, "nanoseconds": 1}
+_NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
+_UNIT_WORDS = {
+    **dict.fromkeys(["s", "sec", "secs", "seconds"], "s"),
+    **dict.fromkeys(["ms", "msec", "millis", "milliseconds"], "ms"),
+    **dict.fromkeys(["us", "\u03bcs", "usec", "micros", "microseconds"], "us"),
+    **dict.fromkeys(["ns", "nsec", "nanos", "nanoseconds"], "ns"),
+}
+
+
+def unit_named(text: str) -> str | None:
+    """The unit of time that a heading ends in, if any."""
+    return _UNIT_WORDS.get(["", *words_of(text)][-1])
+
+
+Kind = Literal["number", "date with an offset", "date without an offset"]
 
 
 class Spelling(NamedTuple):
@@ -35,12 +49,12 @@ class Clock:
     """Counts from `origin`: in nanoseconds for dates, and otherwise in the columns' own unit."""
 
     origin: int
-    is_dated: bool
+    kind: Kind
 
     @property
     def scale(self) -> float:
         """Counts in one reported unit."""
-        return 1e9 if self.is_dated else 1.0
+        return 1.0 if self.kind == "number" else 1e9
 
     def counts(self, times: Times) -> NDArray[Any]:
         """Whole numbers stay whole, so that their differences are exact."""
@@ -48,32 +62,38 @@ class Clock:
         return whole if times.fraction is None else whole + times.fraction.fill_null(0).to_numpy()
 
     def spell(self, count: float) -> float | str:
-        if not self.is_dated:
+        if self.kind == "number":
             return self.origin + count
         return str(np.datetime_as_string(np.datetime64(self.origin + int(count), "ns"), "auto"))
 
 
 def read_times(
     table: Table, columns: Sequence[int], spelling: Spelling
-) -> tuple[list[Times], bool]:
-    """The columns' times, and whether they are nanoseconds since 1970."""
+) -> tuple[list[Times], Kind]:
+    """The columns' times, and their kind. Dates become nanoseconds since 1970."""
     cells = {column: table.values(column) for column in columns}
     dated = [column for column in columns if looks_like_dates(cells[column])]
-    whole = {c: ints for c in columns if (ints := _whole_numbers(cells[c])) is not None}
+    whole = {
+        c: ints
+        for c in columns
+        if c not in dated and (ints := _whole_numbers(cells[c])) is not None
+    }
     others = [column for column in columns if column not in dated and column not in whole]
     standard = dict(zip(others, standard_numbers(table, others, spelling.decimal), strict=True))
     found = {
         column: _read_numbers(table, column, each) for column, each in (whole | standard).items()
     }
+    kind: Kind = "number"
     if dated:
         epochs = [column for column in found if found[column].whole.is_not_null().any()]
-        moments = read_dates(
+        moments, zoned = read_dates(
             table, dated, spelling.date_order, spelling.timezone, need_zone=bool(epochs)
         )
         found |= {column: Times(moment) for column, moment in zip(dated, moments, strict=True)}
+        kind = "date with an offset" if zoned else "date without an offset"
         for column in epochs:
             found[column] = _as_epoch(table, column, found[column], moments[0])
-    return [found[column] for column in columns], bool(dated)
+    return [found[column] for column in columns], kind
 
 
 def _whole_numbers(cells: pl.Series) -> pl.Series | None:
@@ -92,6 +112,9 @@ def _read_numbers(table: Table, column: int, cells: pl.Series) -> Times:
         table.refuse_any(~whole.is_between(-4 * 10**18, 4 * 10**18), column, "is too large")
         return Times(whole)
     given = cells.is_not_null()
+    if cells.dtype == pl.String:
+        on_a_clock = cells.head(100).str.contains(r"^\d\d?:\d\d")
+        table.refuse_any(on_a_clock, column, "is a time of day, which needs its date as well")
     floats = as_floats(cells if cells.dtype != pl.Boolean else cells.cast(pl.String))
     table.refuse_any(given & floats.is_null(), column, "is not a time: a number, or a date")
     table.refuse_any(floats.abs() > 4e18, column, "is too large")
@@ -128,8 +151,42 @@ def _as_epoch(table: Table, column: int, times: Times, dates: pl.Series) -> Time
         if near.any():
             table.refuse_any(~near, column, f"is not near the dates, as {unit} since 1970")
             table.notes.append(f"{table.origin}: {heading!r} was read as {unit} since 1970")
-            rest = 0 if times.fraction is None else (times.fraction * factor).round().cast(pl.Int64)
-            return Times(times.whole * factor + rest)
+            return _scaled(times, factor)
     raise table.error(
         f"{heading!r} holds numbers that are not epoch times, but the other holds dates"
     )
+
+
+def _scaled(times: Times, factor: int) -> Times:
+    if times.fraction is None:
+        return Times(times.whole * factor)
+    finer = times.fraction * factor
+    return Times(times.whole * factor + finer.floor().cast(pl.Int64), finer - finer.floor())
+
+
+def in_one_unit(table: Table, found: dict[int, Times]) -> tuple[list[Times], str | None]:
+    """Columns of numbers in the finer of the units that their headings name, and that unit."""
+    units = {column: unit_named(table.headings[column]) for column in found}
+    finest = min(filter(None, units.values()), key=_NANOSECONDS.__getitem__, default=None)
+    common = []
+    for column, times in found.items():
+        if finest and (unit := units[column] or finest) != finest:
+            factor = _NANOSECONDS[unit] // _NANOSECONDS[finest]
+            table.refuse_any(
+                times.whole.abs() > 4 * 10**18 // factor, column, f"is too large in {finest}"
+            )
+            table.notes.append(
+                f"{table.origin}: {table.headings[column]!r} was converted to {finest}"
+            )
+            times = _scaled(times, factor)
+        common.append(times)
+    sizes = sorted(
+        abs(float(each.whole.drop_nulls().head(1000).to_numpy().mean()))
+        for each in common
+        if each.whole.count()
+    )
+    if sizes and sizes[0] > 1e8 and sizes[-1] > 100 * sizes[0]:
+        raise table.error(
+            "these look like epoch times in two units; end each heading with its own, as _ms"
+        )
+    return common, finest

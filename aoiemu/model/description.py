@@ -6,7 +6,8 @@ from typing import Any
 
 from aoiemu.errors import InputError, brief, unknown, within
 from aoiemu.model import checks
-from aoiemu.model.parts import KINDS, AbsentPart, describe_part, from_table
+from aoiemu.model.arrivals import BernoulliArrivals, EveryFrameArrivals
+from aoiemu.model.parts import KINDS, AbsentPart, describe_part, from_table, is_built_in
 from aoiemu.model.scenario import Client, Scenario, channel_of, check_client_count
 
 SCENARIO_KEYS = tuple(field.name for field in fields(Scenario) if field.name != "clients")
@@ -92,10 +93,15 @@ def vary(scenario: Scenario, changes: Mapping[str, object]) -> Scenario:
     or a key of one client, after its name ("camera.p", "2.feedback.delay").
     """
     clients = list(scenario.clients)
-    for parameter, value in changes.items():
-        if parameter in SCENARIO_KEYS:
-            continue
-        chosen, path = _locate(scenario, parameter)
+    located = {name: _locate(scenario, name) for name in changes if name not in SCENARIO_KEYS}
+    for name, (_, path) in located.items():
+        if path == ["p"] and f"{name[:-1]}channel" in changes:
+            raise InputError(f"{name}: give p or a channel, not both")
+    # Whole parts go before their keys, and all clients before one, so that no change hides another.
+    for parameter in sorted(
+        located, key=lambda name: (len(located[name][1]), -len(located[name][0]))
+    ):
+        (chosen, path), value = located[parameter], changes[parameter]
         for index in chosen:
             with within(f"{parameter} of client {clients[index].name}"):
                 clients[index] = _vary_client(clients[index], path, value)
@@ -121,12 +127,25 @@ def _vary_client(client: Client, path: list[str], value: Any) -> Client:
     key, *rest = path
     if rest:
         part: Any = channel_of(client) if key == "channel" else getattr(client, key)
+        if path == ["arrivals", "rate"] and isinstance(part, EveryFrameArrivals):
+            part = BernoulliArrivals(1.0)  # the same process, with a rate to change
         known = [field.name for field in fields(part)] if is_dataclass(part) else []
         inner = ".".join(rest)
         if inner not in known:
-            has = f"; it has {', '.join(known)}" if known else ""
-            raise InputError(f"{brief(part)} has no parameter {brief(inner)}{has}")
+            raise InputError(
+                f"{type(part).__name__} has no parameter {brief(inner)}. "
+                f"{_advice(key, part, known)}"
+            )
         value = replace(part, **{inner: value})
     if key == "channel":
         return replace(client, p=None, channel=value)
     return replace(client, **{key: value})
+
+
+def _advice(key: str, part: object, known: list[str]) -> str:
+    if key in KINDS and not is_built_in(part) and not known:
+        return "To vary a part of your own, make it a dataclass"
+    has = f"It has {', '.join(known)}. " if known else ""
+    return has + f'For another kind, set all of it: {key}={{kind="...", key=value}}' * (
+        key in KINDS
+    )

@@ -9,7 +9,7 @@ from aoiemu.errors import InputError, brief
 from aoiemu.model import checks, limits
 from aoiemu.model.arrivals import Arrivals, BernoulliArrivals, EveryFrameArrivals, PeriodicArrivals
 from aoiemu.model.channels import BernoulliChannel, BuiltInChannel, Channel, RecordedChannel
-from aoiemu.model.parts import Feedback, build_part
+from aoiemu.model.parts import Feedback, build_part, is_built_in
 from aoiemu.model.queues import BuiltInQueue, LatestQueue, NoQueue, Queue
 
 _EVERY_FRAME, _LATEST, _PERFECT = EveryFrameArrivals(), LatestQueue(), Feedback()
@@ -159,6 +159,12 @@ def _check_recording_lasts(client: Client, slots: int) -> None:
                 f"client {client.name}: the recorded channel has {recorded:,} outcomes, but the "
                 f"run has {slots:,} slots. Shorten the run, or set repeat = true"
             )
+
+
+def own_parts(scenario: Scenario) -> list[object]:
+    """The arrivals, queues and channels that are a user's own code."""
+    parts = (part for c in scenario.clients for part in (c.arrivals, c.queue, c.channel))
+    return [part for part in parts if part is not None and not is_built_in(part)]
 
 
 def gets_packet_every_frame(client: Client) -> bool:

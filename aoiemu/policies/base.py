@@ -43,6 +43,8 @@ class ResolvedPolicy:
 
 def blame(error: BaseException) -> str:
     """An exception from a user's code, with the place in that code where it was raised."""
+    if isinstance(error, InputError):
+        return str(error)
     package = Path(__file__).parents[1]
     frames = [
         frame
@@ -50,6 +52,6 @@ def blame(error: BaseException) -> str:
         if not Path(frame.filename).is_relative_to(package)
     ]
     if not frames:
-        return str(error) if isinstance(error, InputError) else describe_exception(error)
+        return describe_exception(error)
     own = [frame for frame in frames if frame.filename == frames[0].filename][-1]
     return f"{describe_exception(error)} ({Path(own.filename).name}, line {own.lineno})"

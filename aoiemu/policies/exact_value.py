@@ -3,19 +3,18 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from aoiemu.errors import PolicyError
 from aoiemu.exact.assumptions import NotApplicable
-from aoiemu.exact.grid import NOBODY, Grid, Priorities
+from aoiemu.exact.budget import MAX_AXES, MAX_CAP, TooLarge
+from aoiemu.exact.grid import NOBODY, Grid
 from aoiemu.exact.problem import Problem, Value
 from aoiemu.exact.randomized import randomized_value
-from aoiemu.exact.shares import Floats, shares
+from aoiemu.exact.shares import shares
 from aoiemu.exact.solver import opening_picks, optimum, priority_value
 from aoiemu.model.scenario import Scenario
-from aoiemu.policies.base import ResolvedPolicy, blame
-from aoiemu.policies.by_age import priority_at
+from aoiemu.policies.base import ResolvedPolicy
+from aoiemu.policies.by_age import ByAge
 from aoiemu.policies.optimal import OptimalPolicy
 from aoiemu.policies.priority import PriorityPolicy
-from aoiemu.policies.purity import repeatably
 from aoiemu.policies.randomized import RandomizedPolicy
 
 
@@ -25,7 +24,20 @@ def exact_value(scenario: Scenario, policy: ResolvedPolicy, *, long_run: bool) -
         return optimum(problem)[0]
     if isinstance(policy, RandomizedPolicy):
         return randomized_value(problem, shares(scenario), work_conserving=policy.work_conserving)
-    return priority_value(problem, priorities_by_age(scenario, policy))
+    table = _by_age(scenario, policy)
+    # If a priority can fall, a client that passes its cap by rare bad luck may never be served
+    # again, and no estimate from within the caps would show it.
+    ages = min(MAX_CAP, max(problem.initial_ages) + (problem.frames or MAX_CAP))
+    small = len(problem.p) <= MAX_AXES
+    falls = small and policy.code is not None and table.falls_with_age(problem.slots, ages)
+    try:
+        return priority_value(problem, table.ranks, capped=not falls)
+    except TooLarge:
+        if falls:
+            raise NotApplicable(
+                "needs a priority that never falls as age grows, or a short run"
+            ) from None
+        raise
 
 
 def decision_maps(
@@ -38,30 +50,17 @@ def decision_maps(
     maps = {"optimal": opening_picks(problem)}
     for label, policy in policies.items():
         if not isinstance(policy, OptimalPolicy | RandomizedPolicy):
-            priorities = priorities_by_age(scenario, policy)
+            priorities = _by_age(scenario, policy).ranks
             grid = Grid(problem, maps["optimal"].shape)
             maps[label] = grid.picks_by_priority(priorities)[0][NOBODY]
     return maps
 
 
-def priorities_by_age(scenario: Scenario, policy: ResolvedPolicy) -> Priorities:
-    """Tabulates a priority function in the paper's model, where most of its inputs are fixed."""
+def _by_age(scenario: Scenario, policy: ResolvedPolicy) -> ByAge:
     if not isinstance(policy, PriorityPolicy):
         raise NotApplicable(
             "needs a policy whose only state is the ages, and a class may keep more"
         )
     for name in {"frame", "last_delivery"}.intersection(policy.inputs):
         raise NotApplicable(f"needs a policy whose only state is the ages, but it uses `{name}`")
-    at = priority_at(scenario, policy)
-
-    def priorities(client: int, slot: int, cap: int) -> Floats:
-        def blaming(age: int) -> float:
-            try:
-                return at(client, slot, age)
-            except (Exception, SystemExit) as error:
-                cause = f"policy {policy.name!r} failed at age {age}: {blame(error)}"
-                raise PolicyError(cause) from error
-
-        return repeatably(policy, lambda: np.array([blaming(age) for age in range(1, cap + 1)]))
-
-    return priorities
+    return ByAge(scenario, policy)

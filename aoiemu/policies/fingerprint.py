@@ -4,12 +4,14 @@ import contextlib
 import dis
 import functools
 import hashlib
-import importlib
+import os
+import random
 import site
 import sys
 import sysconfig
 import types
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +19,7 @@ import numpy as np
 
 _PACKAGE = Path(__file__).parents[1]
 _ATOMS = (type(None), bool, int, float, complex, str, bytes, range, type(...), np.generic)
+_CACHE_WRAPPER = type(functools.cache(len))
 _BOOKKEEPING = {
     *("__dict__", "__weakref__", "__doc__", "__module__", "__slotnames__", "__firstlineno__"),
     *("__annotations__", "__dataclass_fields__", "__dataclass_params__", "__orig_bases__"),
@@ -43,6 +46,8 @@ class Fingerprint:
         """The user's modules that were met, which another process may be unable to import."""
         self.digest: str | None = None
         """None if some part cannot be examined, so that a change could go unnoticed."""
+        self.has_generator = False
+        """Whether a random generator was met. Copies of one would all draw the same numbers."""
         self._hash = hashlib.sha256()
         self._seen: dict[int, tuple[int, object]] = {}
         with contextlib.suppress(Exception):
@@ -85,11 +90,16 @@ class Fingerprint:
             return _function_parts(value)
         if isinstance(value, types.MethodType):
             return value.__func__, value.__self__
-        for wrapped in ("py_func", "__wrapped__", "fget"):
-            if hasattr(value, wrapped):
-                return [getattr(value, wrapped)]
+        if isinstance(value, property):
+            return [value.fget]
         if isinstance(value, functools.cached_property):
             return [value.func]
+        # These wrappers hold nothing that bears on a result but their function.
+        wrapper = isinstance(value, staticmethod | classmethod | _CACHE_WRAPPER)
+        if wrapper or (type(value).__module__.startswith("numba.") and hasattr(value, "py_func")):
+            return [value.__wrapped__]
+        if isinstance(value, np.random.Generator | np.random.RandomState | random.Random):
+            self.has_generator = True
         reduced = value.__reduce_ex__(4) if not isinstance(value, np.ufunc) else value.__name__
         return [list(part) if isinstance(part, Iterator) else part for part in reduced]
 
@@ -127,16 +137,19 @@ def _function_parts(function: types.FunctionType) -> Iterator[object]:
     yield from (function.__code__, function.__defaults__, function.__kwdefaults__, vars(function))
     for cell in function.__closure__ or ():
         yield cell.cell_contents
-    for instruction in _instructions(function.__code__):
+    for before, instruction in pairwise(_instructions(function.__code__)):
         name = instruction.argval
         if instruction.opname in ("LOAD_GLOBAL", "LOAD_NAME") and name in function.__globals__:
             yield function.__globals__[name]
         elif instruction.opname == "IMPORT_NAME":
-            yield importlib.import_module(name)
+            # With its list of names, as that imports any submodules among them.
+            yield __import__(name, fromlist=before.argval or ["__name__"])
+        elif instruction.opname == "LOAD_CONST" and isinstance(name, str) and name.isidentifier():
+            yield os.environ.get(name)  # the text may be the name of a variable that it reads
 
 
 def _instructions(code: types.CodeType) -> Iterator[dis.Instruction]:
-    yield from dis.get_instructions(code)
+    yield from (each for each in dis.get_instructions(code) if each.opname != "EXTENDED_ARG")
     for constant in code.co_consts:
         if isinstance(constant, types.CodeType):
             yield from _instructions(constant)

@@ -1,7 +1,8 @@
 """From what a user calls a policy (a name, "file.py:name", a function, a class) to a policy."""
 
+import ast
 import functools
-import importlib
+import importlib.util
 import os
 import sys
 import types
@@ -51,7 +52,8 @@ def built_in(name: str) -> ResolvedPolicy:
         )
     if name.endswith(".py"):
         raise InputError(f"policy {brief(name)} needs the function or class too: {name}:NAME")
-    raise unknown("policy", name, BUILT_IN)
+    error = unknown("policy", name, BUILT_IN)
+    raise InputError(f"{error}. A policy of your own is file.py:name")
 
 
 def policy_for(scenario: Scenario, policy: PolicyLike | ResolvedPolicy | None) -> ResolvedPolicy:
@@ -128,9 +130,27 @@ def _execute(path: Path, source: bytes) -> types.ModuleType:
     folder = str(path.resolve().parent)
     if folder not in sys.path:
         sys.path.append(folder)  # as for a script, its neighbours can be imported
+    _refuse_shadowed_neighbours(Path(folder), source, {"aoiemu"})
     sys.modules[module.__name__] = module  # dataclasses look their module up while it loads
     try:
         exec(compile(source, module.__file__, "exec", dont_inherit=True), vars(module))
     finally:
         del sys.modules[module.__name__]
     return module
+
+
+def _refuse_shadowed_neighbours(folder: Path, source: bytes, seen: set[str]) -> None:
+    """Python has one module of each name, so two policies cannot each have their own `params`."""
+    for node in ast.walk(ast.parse(source)):
+        imported = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+        if isinstance(node, ast.ImportFrom) and node.module:
+            imported.append(node.module)
+        for name in {each.partition(".")[0] for each in imported} - seen:
+            seen.add(name)
+            for file in filter(
+                Path.is_file, [folder / f"{name}.py", folder / name / "__init__.py"]
+            ):
+                found = importlib.util.find_spec(name)
+                if found and Path(found.origin or "").resolve() != file.resolve():
+                    raise InputError(f"it imports {name}, and would get {found.origin}, not {file}")
+                _refuse_shadowed_neighbours(folder, file.read_bytes(), seen)

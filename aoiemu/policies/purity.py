@@ -5,11 +5,13 @@ Only then can a table, or a compiled copy, stand for it.
 
 import random
 from collections.abc import Callable
+from threading import current_thread, main_thread
 
 import numpy as np
 
 from aoiemu.exact.assumptions import NotApplicable
 from aoiemu.exact.shares import Floats
+from aoiemu.model.scenario import Scenario, own_parts
 from aoiemu.policies.base import ResolvedPolicy
 from aoiemu.policies.fingerprint import Fingerprint
 
@@ -17,6 +19,27 @@ from aoiemu.policies.fingerprint import Fingerprint
 def global_randomness() -> object:
     """Changes whenever anything draws from Python's or NumPy's global generator."""
     return random.getstate(), Fingerprint(np.random.get_state()).digest
+
+
+STRAY_RANDOMNESS = (
+    "your own code draws from `random`, `numpy.random` or a generator of its own, so the seed "
+    "does not fix its runs and policies do not meet the same luck. "
+    "Draw from the `rng` that it is given"
+)
+
+
+def randomness_watch(scenario: Scenario, policy: ResolvedPolicy) -> Callable[[], bool]:
+    """A function that tells whether a user's code has randomness that the seed does not fix."""
+    if Fingerprint((policy.code, own_parts(scenario))).has_generator:
+        return lambda: True
+    # Off the main thread, as on a Dask worker, the draw may well have been somebody else's.
+    if (
+        not (policy.code is not None or own_parts(scenario))
+        or current_thread() is not main_thread()
+    ):
+        return lambda: False
+    before = global_randomness()
+    return lambda: global_randomness() != before
 
 
 def repeatably(policy: ResolvedPolicy, evaluate: Callable[[], Floats]) -> Floats:

@@ -13,7 +13,7 @@ from aoiemu.policies.base import Decider, ResolvedPolicy
 from aoiemu.policies.knowledge import CHANGING_INPUTS, FIXED_INPUTS, Knowledge
 
 
-class View(NamedTuple):
+class PolicyView(NamedTuple):
     """A frozen copy of what the base station knows. Tuples have an entry for each client."""
 
     frame: int
@@ -41,7 +41,7 @@ class View(NamedTuple):
 class Policy(Protocol):
     """A policy class. It may also have `hear(outcome: Outcome)`, called with each feedback."""
 
-    def select(self, view: View) -> int | None:
+    def select(self, view: PolicyView) -> int | None:
         """The index of a client in `view.waiting`, which is never empty, or None to idle."""
 
 
@@ -54,7 +54,7 @@ class StatefulPolicy(ResolvedPolicy):
         fixed: dict[str, Any] = {
             name: tuple(values(scenario))
             for name, values in FIXED_INPUTS.items()
-            if name in View._fields
+            if name in PolicyView._fields
         }
         fixed.update(name=scenario.names, slots_per_frame=scenario.slots_per_frame, rng=rng)
         columns = {name: knowledge.column(name) for name in CHANGING_INPUTS}
@@ -64,7 +64,7 @@ class StatefulPolicy(ResolvedPolicy):
             waiting = tuple(sorted(knowledge.next_packet))
             changing: dict[str, Any] = {name: tuple(get(everyone)) for name, get in columns.items()}
             pick = policy.select(
-                View(knowledge.frame, knowledge.slot, waiting, **changing, **fixed)
+                PolicyView(knowledge.frame, knowledge.slot, waiting, **changing, **fixed)
             )
             if pick is None:
                 return None

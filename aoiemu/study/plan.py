@@ -7,8 +7,7 @@ import msgspec
 
 from aoiemu.errors import InputError
 from aoiemu.model import description
-from aoiemu.model.parts import is_built_in
-from aoiemu.model.scenario import Scenario, channel_of
+from aoiemu.model.scenario import Scenario, own_parts
 from aoiemu.policies.base import ResolvedPolicy
 from aoiemu.policies.fingerprint import Fingerprint
 from aoiemu.study.samples import Samples, merged, no_samples
@@ -50,18 +49,16 @@ class Study:
     precision: float | None
 
 
-def key_of(scenario: Scenario, policy: ResolvedPolicy) -> str | None:
+def key_of(scenario: Scenario, policy: ResolvedPolicy, engine: Engine) -> str | None:
     """None if the user's code refers to something whose changes could go unnoticed."""
     described = description.describe(scenario)
     del described["policy"], described["threshold"]  # neither bears on the samples
-    own_parts = [
-        part
-        for client in scenario.clients
-        for part in (client.arrivals, client.queue, channel_of(client))
-        if not is_built_in(part)
-    ]
     code = policy.name if policy.code is None else policy.code
-    return Fingerprint((msgspec.json.encode(described), own_parts, code, engine_digest())).digest
+    # With the engine in it, checking one engine against the other really runs both.
+    found = Fingerprint(
+        (msgspec.json.encode(described), own_parts(scenario), code, engine, engine_digest())
+    )
+    return None if found.has_generator else found.digest
 
 
 def stored_samples(store: Store, key: str, scenario: Scenario, runs: int) -> Samples:

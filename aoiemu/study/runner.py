@@ -10,6 +10,7 @@ import numpy as np
 from aoiemu.compiled.coverage import why_not_compiled
 from aoiemu.model.scenario import Scenario
 from aoiemu.policies.base import ResolvedPolicy
+from aoiemu.policies.purity import STRAY_RANDOMNESS
 from aoiemu.study.executors import Executors
 from aoiemu.study.plan import Cell, Engine, Point, Study, key_of, save_manifest, stored_samples
 from aoiemu.study.samples import Samples, figure_of, mean_of, merged, no_samples
@@ -50,7 +51,7 @@ class Runner:
 
     def _new_cell(self, scenario: Scenario, label: str, engine: Engine) -> Cell:
         policy = self.policies[label]
-        key = key_of(scenario, policy) if self.store else ""
+        key = key_of(scenario, policy, engine) if self.store else ""
         if key is None:
             self.notify(f"{label} uses an object whose changes cannot be seen, so is never reused")
         cell = Cell(uuid.uuid4().hex if key is None else key, engine, no_samples(scenario))
@@ -111,10 +112,12 @@ class Runner:
                 if task.replications[0] < failed_at.get(id(cell), math.inf):
                     cell.error, failed_at[id(cell)] = answer.message, task.replications[0]
             else:
+                if answer.used_stray_randomness:
+                    self.notify(f"{label}: {STRAY_RANDOMNESS}")
                 if self.store:
-                    self.store.add_samples(cell.key, answer)
-                fresh[id(cell)].append(answer)
-                self.advance(done := done + len(answer), total)
+                    self.store.add_samples(cell.key, answer.samples)
+                fresh[id(cell)].append(answer.samples)
+                self.advance(done := done + len(answer.samples), total)
         for point, _, _, cell in cells:
             cell.samples = merged([cell.samples, *fresh[id(cell)]], point.runs)
         return bool(tasks)

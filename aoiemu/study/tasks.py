@@ -10,10 +10,11 @@ from aoiemu.analysis.reducer import Reducer, totals_of
 from aoiemu.compiled.coverage import CannotCompile
 from aoiemu.emulator.network import emulate
 from aoiemu.errors import InputError
-from aoiemu.model.scenario import Scenario
+from aoiemu.model.scenario import Scenario, own_parts
 from aoiemu.model.totals import Totals
 from aoiemu.policies.base import ResolvedPolicy, blame
 from aoiemu.policies.fingerprint import Fingerprint, source_digest
+from aoiemu.policies.purity import randomness_watch
 from aoiemu.study.samples import Samples, samples_of
 
 
@@ -24,6 +25,11 @@ class Task(NamedTuple):
     compiled: bool
 
 
+class Done(NamedTuple):
+    samples: Samples
+    used_stray_randomness: bool
+
+
 class Failure(NamedTuple):
     message: str
 
@@ -32,7 +38,7 @@ class NeedsEmulator(NamedTuple):
     reason: str
 
 
-Answer = Samples | Failure | NeedsEmulator
+Answer = Done | Failure | NeedsEmulator
 
 
 def engine_digest() -> str:
@@ -41,6 +47,7 @@ def engine_digest() -> str:
 
 
 def perform(task: Task) -> Answer:
+    strayed = randomness_watch(task.scenario, task.policy)
     try:
         totals = _compiled_totals(task) if task.compiled else _emulated_totals(task)
     except CannotCompile as reason:
@@ -49,7 +56,7 @@ def perform(task: Task) -> Answer:
         return Failure(str(error))
     except MemoryError:
         return Failure("it ran out of memory")
-    return samples_of(task.scenario, task.replications, totals)
+    return Done(samples_of(task.scenario, task.replications, totals), strayed())
 
 
 def _compiled_totals(task: Task) -> Totals:
@@ -75,10 +82,12 @@ def pack(scenario: Scenario, policy: ResolvedPolicy) -> bytes:
     """For another process. The user's own code goes by value: it may not be importable there."""
     import cloudpickle
 
-    parts = [(client.arrivals, client.queue, client.channel) for client in scenario.clients]
+    code = Fingerprint((policy.code, own_parts(scenario)))
+    if code.has_generator:
+        raise pickle.PicklingError("every copy of its generator would draw the same numbers")
     modules = {
         module
-        for module in Fingerprint((policy.code, parts)).own_modules
+        for module in code.own_modules
         if sys.modules.get(module.__name__) is module
         and module.__name__ not in cloudpickle.list_registry_pickle_by_value()
     }
