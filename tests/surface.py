@@ -1,0 +1,55 @@
+"""Lists everything that programs may rely on. `python tests/surface.py` prints it."""
+
+import inspect
+
+import typer.main
+
+import aoiemu
+from aoiemu.api.studies import StudyOptions
+from aoiemu.cli.main import app
+from aoiemu.model.parts import KINDS
+from aoiemu.policies.knowledge import INPUTS
+from aoiemu.policies.lookup import BUILT_IN
+
+
+def parameters(name, function):
+    for position, each in enumerate(inspect.signature(function).parameters.values()):
+        if each.name != "self" and not each.name.startswith("_"):
+            place = "keyword" if each.kind == each.KEYWORD_ONLY else position
+            default = "" if each.default is each.empty else f" = {each.default!r}"
+            yield f"{name}({place}: {each.name}{default})"
+
+
+def python_names():
+    names = {name: getattr(aoiemu, name) for name in aoiemu.__all__}
+    names |= {f"events.{name}": getattr(aoiemu.events, name) for name in aoiemu.events.__all__}
+    for name, value in names.items():
+        yield name
+        if inspect.isfunction(value) or (isinstance(value, type) and _users_build(value)):
+            yield from parameters(name, value)
+        own_classes = value.__mro__ if isinstance(value, type) else ()
+        for owner in (each for each in own_classes if each.__module__.startswith("aoiemu")):
+            for member in [*vars(owner), *inspect.get_annotations(owner)]:
+                if not member.startswith("_"):
+                    yield f"{name}.{member}"
+                    if inspect.isfunction(method := vars(owner).get(member)):
+                        yield from parameters(f"{name}.{member}", method)
+
+
+def _users_build(cls):
+    return cls.__module__.startswith("aoiemu.model") and hasattr(cls, "__dataclass_fields__")
+
+
+def surface():
+    lines = {f"python {name}" for name in python_names()}
+    lines |= {f"study option {name}" for name in StudyOptions.__annotations__}
+    lines |= {f"policy {name}" for name in BUILT_IN} | {f"input {name}" for name in INPUTS}
+    lines |= {f"{role} {kind}" for role, kinds in KINDS.items() for kind in kinds}
+    for name, command in typer.main.get_command(app).commands.items():
+        flags = (flag for each in command.params for flag in each.opts + each.secondary_opts)
+        lines |= {f"command {name} {flag}" for flag in flags if flag.startswith("-")}
+    return sorted(lines)
+
+
+if __name__ == "__main__":
+    print("\n".join(surface()))

@@ -1,0 +1,85 @@
+"""What must stay as it is: public names, JSON keys, stored files, and the results of seeds."""
+
+import json
+import shutil
+
+import pytest
+from support import ROOT, fig6, write
+from surface import surface
+
+import aoiemu
+
+TESTS = ROOT / "tests"
+FIXTURES = TESTS / "fixtures"
+
+
+def test_the_public_surface():
+    """Lines may be added to surface.txt. Removing or changing one breaks users' programs."""
+    assert surface() == (TESTS / "surface.txt").read_text(encoding="utf-8").splitlines()
+
+
+def assert_holds(found, stored):
+    """Everything that was stored is still there. Keys may have been added."""
+    if isinstance(stored, dict):
+        for key, value in stored.items():
+            assert_holds(found[key], value)
+    elif isinstance(stored, list):
+        for one, other in zip(found, stored, strict=True):
+            assert_holds(one, other)
+    else:
+        assert found == (pytest.approx(stored, rel=1e-9) if isinstance(stored, float) else stored)
+
+
+def stored(name):
+    return json.loads((FIXTURES / name).read_bytes())
+
+
+def test_a_log_of_format_1(cli):
+    assert_holds(cli("report", FIXTURES / "log-v1.jsonl", "--json").json, stored("log-v1.json"))
+    assert aoiemu.verify(FIXTURES / "log-v1.jsonl", rerun=True).ok
+
+
+def test_a_scenario_of_the_first_release():
+    assert_holds(aoiemu.run(FIXTURES / "scenario-v1.toml").to_dict(), stored("log-v1.json"))
+
+
+def test_a_study_of_format_1():
+    study = aoiemu.load_study(shutil.copy(FIXTURES / "study-v1.sqlite", "."))
+    assert_holds(study.to_dict(), stored("study-v1.json"))
+    assert len(study.replications()) == 16
+    point = study.points[2]
+    again = aoiemu.compare(point.scenario, list(point.policies), runs=4)
+    assert again.policies == point.policies
+
+
+def key_paths(value, path=""):
+    if isinstance(value, dict):
+        return {path}.union(*(key_paths(each, f"{path}/{key}") for key, each in value.items()))
+    items = value if isinstance(value, list) else []
+    return {path}.union(*(key_paths(each, path) for each in items))
+
+
+def test_json_keys(cli):
+    write("mine.py", "def f(p): return p")
+    write("t.csv", "sent,received\n1,2\n3,4")
+    write("link.csv", "1\n0\n1")
+    for log, policy in (("a.jsonl", "greedy"), ("b.jsonl", "whittle")):
+        aoiemu.run(fig6(frames=20), policy, log=log)
+    for command, keys in stored("json-keys.json").items():
+        assert set(keys.split()) <= key_paths(cli(*command.split(), "--json").json), command
+
+
+@pytest.mark.parametrize(
+    ("policy", "seed", "replication", "ewsaoi"),
+    [
+        ("greedy", 1, 0, 14.3175),
+        ("max_weight", 1, 0, 10.9125),
+        ("whittle", 2, 5, 11.145),
+        ("randomized", 0, 1, 13.8),
+        ("randomized_wc", 9223372036854775807, 3, 11.655),
+        ("optimal", 3, 0, 11.5125),
+    ],
+)
+def test_pinned_seeds(policy, seed, replication, ewsaoi):
+    found = aoiemu.run(fig6(), policy, seed=seed, replication=replication)
+    assert found.ewsaoi == pytest.approx(ewsaoi, abs=1e-12)
