@@ -249,3 +249,10 @@ def test_randomness_outside_the_seed_is_warned_of(study):
     arrivals = part(rate=0.5, arrival_frames=lambda *_: np.cumsum(np.ceil(np.random.rand(9) * 3)))
     with pytest.warns(aoiemu.AoiemuWarning, match="numpy.random"):
         study(Scenario([Client(1, arrivals=arrivals)], frames=9), "greedy")
+
+
+def test_a_packet_sent_again_after_a_later_one_is_a_duplicate():
+    rotating = part(keep=lambda _, packets, frame: packets[1:] + packets[:1])
+    client = Client(1, arrivals=ListedArrivals([1, 2]), queue=rotating, feedback=Feedback(loss=1))
+    result = aoiemu.run(Scenario([client], frames=4)).clients[0]
+    assert (result.deliveries, result.duplicates) == (2, 2)

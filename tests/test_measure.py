@@ -245,3 +245,9 @@ def test_outcomes_that_would_mislead():
         aoiemu.fit({"lost": [0, 0, 1]})
     with pytest.raises(InputError, match="2 sources"):
         aoiemu.fit({"node": ["a", "b"], "delivered": [0, 1]})
+
+
+@pytest.mark.parametrize("generated", [[0, 1, 2], [0, 2, 1]])
+def test_of_packets_received_together_the_older_is_stale(generated):
+    found = aoiemu.measure(generated=generated, received=[1, 5, 5]).overall
+    assert (found.stale, found.mean_peak_age) == (1, 5)

@@ -118,10 +118,10 @@ def _already_standard(cells: pl.Series) -> pl.DataFrame | None:
     local = text.str.to_datetime(layout, time_unit="ns", strict=False, cache=False)
     # polars would take a short year, and nanoseconds would overflow on it.
     sound = text.is_between(pl.lit("1700"), pl.lit("2200")) & (text.str.slice(4, 1) == "-")
-    parsed = in_parallel(cells.to_frame("text"), pl.when(sound).then(local))["text"]
+    parsed = in_parallel(cells.to_frame("text"), pl.when(sound).then(local.cast(pl.Int64)))["text"]
     if parsed.null_count() > cells.null_count():
         return None
-    return _moments(parsed.dt.replace_time_zone(None), 0 if first[2] else None)
+    return _moments(parsed.cast(pl.Datetime("ns")), 0 if first[2] else None)
 
 
 def _date_order(table: Table, parts: dict[int, pl.DataFrame]) -> str:

@@ -103,7 +103,7 @@ def vary(scenario: Scenario, changes: Mapping[str, object]) -> Scenario:
     ):
         (chosen, path), value = located[parameter], changes[parameter]
         for index in chosen:
-            with within(f"{parameter} of client {clients[index].name}"):
+            with within(f"client {clients[index].name}"):
                 clients[index] = _vary_client(clients[index], path, value)
     own: dict[str, Any] = {key: value for key, value in changes.items() if key in SCENARIO_KEYS}
     return replace(scenario, clients=clients, **own) if changes else scenario
