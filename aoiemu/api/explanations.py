@@ -79,7 +79,7 @@ class Explanation(Result):
             "priority": [client.priority for client in ranked],
             "chance": [client.chance for client in ranked],
             "": [
-                "picked" if c.name == self.picked else "tied" * (c.name in self.tied_with)
+                "picked" if c.name == self.picked else ("tied" if c.name in self.tied_with else "")
                 for c in ranked
             ],
         }
@@ -99,8 +99,10 @@ class Explanation(Result):
                 if self.outcome == "idle"
                 else "The log ends before the decision."
             )
-        tie = " by a tie, which goes to the first client listed in the scenario" * bool(
-            self.tied_with
+        tie = (
+            " by a tie, which goes to the first client listed in the scenario"
+            if self.tied_with
+            else ""
         )
         channel = f", with the channel {self.state}" if self.state else ""
         return f"Client {self.picked} won{tie}. Outcome: {self.outcome}{channel}."

@@ -27,7 +27,7 @@ from aoiemu.model import checks
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_PLOTTED_SOURCES, _PLOTTED_TEETH = 8, 400
+_PLOTTED_SOURCES, _PLOTTED_TEETH = 8, 150
 
 
 @dataclass(frozen=True, repr=False)
@@ -74,14 +74,14 @@ class Measurement(Tabular):
             mean = self.sources[name].mean_age
             panels.append(Panel(name, times, ages, mean, tooth.gaps / self._scale, None))
         title = f"Measured age of {counted(len(names), 'source')}"
-        title += f" out of {len(self.sources):,}" * (len(names) < len(self.sources))
+        title += f" out of {len(self.sources):,}" if len(names) < len(self.sources) else ""
         if any(len(self._teeth[name].lengths) > _PLOTTED_TEETH for name in names):
             title += "; teeth too fine to draw are merged, keeping their lows and peaks"
         axis = f"time from the first window's start ({self._unit})"
         return finish(draw_sawtooths(title, panels, axis, self._unit, whole_numbers=False), path)
 
     def _sheet(self) -> Sheet:
-        listed = [("(overall)", self.overall)] * (len(self.sources) > 1) + list(
+        listed = ([("(overall)", self.overall)] if len(self.sources) > 1 else []) + list(
             self.sources.items()
         )
         columns = ["source", "mean", "mean peak", *(f"{q}%" for q in PERCENTILES), "max"]
@@ -166,14 +166,16 @@ def measure(
         teeth = dict(
             zip(packets.sources, threads.map(tooth_of, packets.sources.values()), strict=True)
         )
-        groups = [list(teeth.values())] * (len(teeth) > 1) + [[tooth] for tooth in teeth.values()]
+        groups = ([list(teeth.values())] if len(teeth) > 1 else []) + [
+            [tooth] for tooth in teeth.values()
+        ]
         summaries = list(
             threads.map(lambda group: summarise(group, clock.scale, threshold), groups)
         )
     if skew := _skew_note(teeth, clock.scale):
         warn(skew)
     if ageless := [name for name, tooth in teeth.items() if tooth.window is None]:
-        more = f" and {len(ageless) - 5:,} more" * (len(ageless) > 5)
+        more = f" and {len(ageless) - 5:,} more" if len(ageless) > 5 else ""
         found.notes.append(f"too few receptions for an age: {', '.join(ageless[:5])}{more}")
     return Measurement(
         sources=dict(zip(teeth, summaries[-len(teeth) :], strict=True)),

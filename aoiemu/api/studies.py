@@ -68,7 +68,11 @@ def compare(
     runs: int = 100,
     **options: Unpack[StudyOptions],
 ) -> Comparison:
-    """Run replications 0 to runs - 1 of every policy, each replication on the same luck."""
+    """Run replications 0 to runs - 1 of every policy, each replication on the same luck.
+
+    Options: baseline, confidence, precision, max_runs, optimum, engine, workers, scheduler, store
+    and progress. docs/studies.md explains them.
+    """
     point = Point({}, as_scenario(scenario), checks.integer("runs", runs, 1, MAX_RUNS))
     resolved = resolve_all(policies)
     study = _carry_out([point], resolved, options)

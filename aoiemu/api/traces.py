@@ -131,7 +131,9 @@ class Episodes(Result):
         columns = ["client", "frames", "age\n(frames)", "lost\n(slots)", "passed over\n(slots)"]
         columns += ["no packet\n(slots)", "main cause"]
         sheet: Sheet = [Table("The highest climbs of age", columns, rows, text_columns=(0, 6))]
-        return sheet + ["+ still rising when the log ends"] * any(not e.delivered for e in self)
+        return sheet + (
+            ["+ still rising when the log ends"] if any(not e.delivered for e in self) else []
+        )
 
 
 def episodes(

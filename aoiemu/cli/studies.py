@@ -81,7 +81,10 @@ def sweep(
     try:
         result = aoiemu.sweep(scenario, grid, store=None if no_store else store, **study)
     except KeyboardInterrupt:
-        tell("Interrupted." + " The same command goes on from where this stopped." * (not no_store))
+        tell(
+            "Interrupted."
+            + (" The same command goes on from where this stopped." if not no_store else "")
+        )
         raise
     if not no_store:
         tell(f"store: {store}")

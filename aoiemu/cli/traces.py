@@ -72,7 +72,7 @@ def _printed(batches: Iterator[list["Event"]], as_json: bool, jsonl: bool) -> It
     if as_json:
         yield '{"events": ['
         for position, batch in enumerate(batches):
-            yield "," * bool(position) + ",".join(encoded(batch))
+            yield ("," if position else "") + ",".join(encoded(batch))
         yield "]}\n"
         return
     if not jsonl:

@@ -33,15 +33,7 @@ def read_delimited(origin: str, data: bytes, is_known: Recogniser) -> Table:
     layouts = [_layout(sample, delimiter, is_known) for delimiter in _DELIMITERS]
     if not any(layouts):
         raise InputError(f"{origin} has no header that can be read; is it empty, or not a table?")
-    # Where nothing splits the rows, take a delimiter that the text does not hold.
-    layout = max(
-        filter(None, layouts),
-        key=lambda each: (
-            each.known_headings,
-            each.is_tabular,
-            -len(each.headings) * (not each.is_tabular),
-        ),
-    )
+    layout = max(filter(None, layouts), key=_plausibility)
     width = len(layout.headings)
     if width > MAX_TABLE_COLUMNS:
         raise InputError(f"{origin} has {width:,} columns; the limit is {MAX_TABLE_COLUMNS:,}")
@@ -58,6 +50,12 @@ def read_delimited(origin: str, data: bytes, is_known: Recogniser) -> Table:
             f"{origin}: the text above the header in row {layout.rows_before_data} was passed over"
         )
     return table
+
+
+def _plausibility(layout: _Layout) -> tuple[int, bool, int]:
+    # Where no delimiter splits the rows evenly, the best is one that the text does not hold.
+    stray_splits = 0 if layout.is_tabular else len(layout.headings)
+    return layout.known_headings, layout.is_tabular, -stray_splits
 
 
 def _layout(sample: str, delimiter: str, is_known: Recogniser) -> _Layout | None:
@@ -98,10 +96,8 @@ def _rows_of_outcome_words(rows: list[list[str]], filled: list[int]) -> list[int
     if 2 * len(worded) < len(filled):
         return []
     first, later = words[worded[0]], {word for n in worded[1:] for word in words[n]}
-    is_heading = later.isdisjoint(first) and {"y", "n", "yes", "no", "true", "false"}.isdisjoint(
-        first
-    )
-    return worded[is_heading:]
+    could_head = {"y", "n", "yes", "no", "true", "false"}.isdisjoint(first)
+    return worded[1:] if could_head and later.isdisjoint(first) else worded
 
 
 def _quickly(data: bytes, lines: int, layout: _Layout) -> pl.DataFrame | None:
@@ -136,7 +132,9 @@ def _carefully(origin: str, data: bytes, layout: _Layout) -> pl.DataFrame:
         for row in reader:
             number += 1
             if any(cell.strip() for cell in row[width:]):
-                hint = ". Are decimal commas splitting its numbers?" * (layout.delimiter == ",")
+                hint = (
+                    ". Are decimal commas splitting its numbers?" if layout.delimiter == "," else ""
+                )
                 raise InputError(
                     f"{origin}, row {number}: {len(row)} cells under {width} headings{hint}"
                 )

@@ -110,7 +110,7 @@ class ScenarioTables:
         reference: Reference = from_table(Reference, named)
         kind = part.get("kind")
         if kind not in (["recorded"] if role == "channel" else ["recorded", "listed"]):
-            listed = ', or "listed" for frame numbers' * (role == "arrivals")
+            listed = ', or "listed" for frame numbers' if role == "arrivals" else ""
             raise InputError(f'a file needs kind = "recorded", for a column of 0 and 1{listed}')
         if "outcomes" in part or "frames" in part:
             raise InputError("give the values or a file, not both")

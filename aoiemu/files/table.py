@@ -63,7 +63,9 @@ class Table:
         return found[0]
 
     def error(self, problem: str) -> InputError:
-        listed = ", ".join(map(brief, self.headings[:40])) + ", ..." * (len(self.headings) > 40)
+        listed = ", ".join(map(brief, self.headings[:40])) + (
+            ", ..." if len(self.headings) > 40 else ""
+        )
         return InputError(f"{self.origin}: {problem}. The columns are: {listed}")
 
     def refuse_any(self, bad: pl.Series, column: int, problem: str) -> None:

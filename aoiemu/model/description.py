@@ -146,6 +146,6 @@ def _advice(key: str, part: object, known: list[str]) -> str:
     if key in KINDS and not is_built_in(part) and not known:
         return "To vary a part of your own, make it a dataclass"
     has = f"It has {', '.join(known)}. " if known else ""
-    return has + f'For another kind, set all of it: {key}={{kind="...", key=value}}' * (
-        key in KINDS
+    return has + (
+        f'For another kind, set all of it: {key}={{kind="...", key=value}}' if key in KINDS else ""
     )

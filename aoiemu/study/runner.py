@@ -2,31 +2,21 @@
 
 import math
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
-
-import numpy as np
 
 from aoiemu.compiled.coverage import why_not_compiled
 from aoiemu.model.scenario import Scenario
 from aoiemu.policies.base import ResolvedPolicy
 from aoiemu.policies.purity import STRAY_RANDOMNESS
 from aoiemu.study.executors import Executors
+from aoiemu.study.jobs import Job, rough_seconds
 from aoiemu.study.plan import Cell, Engine, Point, Study, key_of, save_manifest, stored_samples
-from aoiemu.study.samples import Samples, figure_of, mean_of, merged, no_samples
+from aoiemu.study.samples import figure_of, mean_of, merged, no_samples
 from aoiemu.study.store import Store
-from aoiemu.study.tasks import Failure, NeedsEmulator, Task
+from aoiemu.study.tasks import Done, Failure, NeedsEmulator
 
-_TASK_SECONDS = 0.5  # long enough to hide a task's overhead, short enough to lose to a kill
-_SPAWN_SECONDS = 1.5
-
-
-def _rough_seconds(scenario: Scenario, compiled: bool) -> float:
-    """For one replication. It only sizes tasks, so it has no bearing on results."""
-    clients = len(scenario.clients)
-    if compiled:
-        return 1e-9 * (scenario.slots * (20 + 2 * clients) + 200 * clients)
-    return 1e-7 * (scenario.slots * (80 + clients) + 1000 * clients)
+_SPAWN_SECONDS = 1.5  # less emulation than this is done before processes would have started
 
 
 @dataclass
@@ -44,10 +34,8 @@ class Runner:
             if point.scenario is not None:
                 for label in self.policies:
                     point.cells[label] = self._new_cell(point.scenario, label, engine)
-        while True:
-            self._load_stored()
-            if not self._do_missing(always_spawn) and not self._ask_for_more():
-                break
+        while self._do(self._jobs(), always_spawn) or self._ask_for_more():
+            pass  # a pass can leave work: for the emulator, or for more precision
 
     def _new_cell(self, scenario: Scenario, label: str, engine: Engine) -> Cell:
         policy = self.policies[label]
@@ -63,78 +51,53 @@ class Runner:
         cell.engine = "emulator"
         self.notify(f"{label} runs in the emulator: {reason}")
 
-    def _cells(self) -> Iterator[tuple[Point, Scenario, str, Cell]]:
-        for point in self.study.points:
-            for label, cell in point.cells.items():
-                if point.scenario is not None and cell.error is None:
-                    yield point, point.scenario, label, cell
-
-    def _load_stored(self) -> None:
+    def _jobs(self) -> list[Job]:
+        """One for each cell that has not failed, with what the store has for it loaded."""
+        jobs = [
+            Job(label, point.scenario, self.policies[label], cell, point.runs)
+            for point in self.study.points
+            for label, cell in point.cells.items()
+            if point.scenario is not None and cell.error is None
+        ]
         if self.store:
             save_manifest(self.store, self.study)
-            for point, scenario, _, cell in self._cells():
-                if len(cell.samples) < point.runs:
-                    cell.samples = stored_samples(self.store, cell.key, scenario, point.runs)
+            for job in jobs:
+                if len(job.cell.samples) < job.runs:
+                    stored = stored_samples(self.store, job.cell.key, job.scenario, job.runs)
+                    job.cell.samples = merged([job.cell.samples, stored], job.runs)
+        return jobs
 
-    def _do_missing(self, always_spawn: bool) -> bool:
+    def _do(self, jobs: list[Job], always_spawn: bool) -> bool:
         """One pass over the missing replications. False if there were none."""
-        cells = list(self._cells())
-        pieces_a_cell = math.ceil(2 * self.executors.workers / max(1, len(cells)))
-        planned = [
-            (task, label, cell)
-            for point, scenario, label, cell in cells
-            for task in self._tasks(scenario, self.policies[label], cell, point.runs, pieces_a_cell)
-        ]
-        owners = {id(task): (label, cell) for task, label, cell in planned}
-        tasks = [task for task, _, _ in planned]
-        emulating = sum(
-            len(task.replications) * _rough_seconds(task.scenario, False)
-            for task in tasks
-            if not task.compiled
-        )
-        total = sum(point.runs for point, *_ in cells)
-        done = total - sum(len(task.replications) for task in tasks)
-        fresh: dict[int, list[Samples]] = {id(cell): [] for *_, cell in cells}
-        failed_at: dict[int, int] = {}
-
-        def wanted(task: Task) -> bool:
-            _, cell = owners[id(task)]
-            # Earlier replications still run after a failure, so the first one is always named.
-            earlier = task.replications[0] < failed_at.get(id(cell), math.inf)
-            return earlier and task.compiled == (cell.engine == "compiled")
-
-        spawn = always_spawn or emulating > _SPAWN_SECONDS
-        for task, answer in self.executors.run(tasks, wanted, worth_spawning=spawn):
-            label, cell = owners[id(task)]
+        tasks_a_job = math.ceil(2 * self.executors.workers / max(1, len(jobs)))
+        planned = [(task, job) for job in jobs for task in job.tasks(tasks_a_job)]
+        tasks, job_of = [task for task, _ in planned], {id(task): job for task, job in planned}
+        emulated = (task for task in tasks if not task.compiled)
+        seconds = sum(len(t.replications) * rough_seconds(t.scenario, False) for t in emulated)
+        total, done = sum(job.runs for job in jobs), sum(len(job.cell.samples) for job in jobs)
+        for task, answer in self.executors.run(
+            tasks,
+            wanted=lambda task: job_of[id(task)].wants(task),
+            worth_spawning=always_spawn or seconds > _SPAWN_SECONDS,
+        ):
+            job = job_of[id(task)]
             if isinstance(answer, NeedsEmulator):
-                self._use_emulator(cell, label, answer.reason)
+                self._use_emulator(job.cell, job.label, answer.reason)
             elif isinstance(answer, Failure):
-                if task.replications[0] < failed_at.get(id(cell), math.inf):
-                    cell.error, failed_at[id(cell)] = answer.message, task.replications[0]
+                job.fail(task, answer.message)
             else:
-                if answer.used_stray_randomness:
-                    self.notify(f"{label}: {STRAY_RANDOMNESS}")
-                if self.store:
-                    self.store.add_samples(cell.key, answer.samples)
-                fresh[id(cell)].append(answer.samples)
+                self._keep(job, answer)
                 self.advance(done := done + len(answer.samples), total)
-        for point, _, _, cell in cells:
-            cell.samples = merged([cell.samples, *fresh[id(cell)]], point.runs)
+        for job in jobs:
+            job.finish()
         return bool(tasks)
 
-    @staticmethod
-    def _tasks(
-        scenario: Scenario, policy: ResolvedPolicy, cell: Cell, runs: int, pieces: int
-    ) -> Iterator[Task]:
-        compiled = cell.engine == "compiled"
-        missing = np.setdiff1d(np.arange(runs), cell.samples[:, 0].astype(int), assume_unique=True)
-        size = min(_TASK_SECONDS / _rough_seconds(scenario, compiled), len(missing) / pieces)
-        size = max(1, math.ceil(min(size, 1e6 / len(scenario.clients))))
-        for stretch in np.split(missing, np.flatnonzero(np.diff(missing) > 1) + 1):
-            for start in range(0, len(stretch), size):
-                first = int(stretch[start])
-                replications = range(first, first + min(size, len(stretch) - start))
-                yield Task(scenario, policy, replications, compiled)
+    def _keep(self, job: Job, answer: Done) -> None:
+        job.fresh.append(answer.samples)
+        if answer.used_stray_randomness:  # not stored, or reusing it would lose the warning
+            self.notify(f"{job.label}: {STRAY_RANDOMNESS}")
+        elif self.store:
+            self.store.add_samples(job.cell.key, answer.samples)
 
     def _ask_for_more(self) -> bool:
         """Raise the runs at points that lack precision. This depends on the samples alone."""

@@ -1,0 +1,63 @@
+"""One cell's missing replications: cut into tasks, and put together again."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from aoiemu.model.scenario import Scenario
+from aoiemu.policies.base import ResolvedPolicy
+from aoiemu.study.plan import Cell
+from aoiemu.study.samples import Samples, merged
+from aoiemu.study.tasks import Task
+
+_TASK_SECONDS = 0.5  # long enough to hide a task's overhead, short enough to lose to a kill
+_TASK_VALUES = 10**6  # replications times clients, which a task holds in memory
+
+
+def rough_seconds(scenario: Scenario, compiled: bool) -> float:
+    """For one replication. It only sizes tasks, so it has no bearing on results."""
+    clients = len(scenario.clients)
+    if compiled:
+        return 1e-9 * (scenario.slots * (20 + 2 * clients) + 200 * clients)
+    return 1e-7 * (scenario.slots * (80 + clients) + 1000 * clients)
+
+
+@dataclass
+class Job:
+    label: str
+    scenario: Scenario
+    policy: ResolvedPolicy
+    cell: Cell
+    runs: int
+    fresh: list[Samples] = field(default_factory=list)
+    _failed_at: float = math.inf
+
+    def tasks(self, at_least: int) -> list[Task]:
+        compiled, done = self.cell.engine == "compiled", self.cell.samples[:, 0].astype(int)
+        missing = np.setdiff1d(np.arange(self.runs), done, assume_unique=True)
+        size = min(
+            _TASK_SECONDS / rough_seconds(self.scenario, compiled),
+            _TASK_VALUES / len(self.scenario.clients),
+            len(missing) / at_least,
+        )
+        step = max(1, math.ceil(size))
+        stretches = np.split(missing, np.flatnonzero(np.diff(missing) > 1) + 1)
+        ranges = [range(stretch[0], stretch[-1] + 1) for stretch in stretches if len(stretch)]
+        return [
+            Task(self.scenario, self.policy, each[start : start + step], compiled)
+            for each in ranges
+            for start in range(0, len(each), step)
+        ]
+
+    def wants(self, task: Task) -> bool:
+        """Earlier replications still run after a failure, so that the first is the one named."""
+        same_engine = task.compiled == (self.cell.engine == "compiled")
+        return same_engine and task.replications[0] < self._failed_at
+
+    def fail(self, task: Task, message: str) -> None:
+        if task.replications[0] < self._failed_at:
+            self.cell.error, self._failed_at = message, task.replications[0]
+
+    def finish(self) -> None:
+        self.cell.samples = merged([self.cell.samples, *self.fresh], self.runs)
