@@ -28,7 +28,7 @@ def feedback_path(
     while True:
         attempt: Attempt | None = yield inbox.receive()
         now += 1
-        due = under_way.pop(now, [])
+        due = under_way.pop(now, []) if under_way else []
         if attempt is not None:
             client = attempt.client
             if client in losses and losses[client].at(attempt.sent):

@@ -43,7 +43,7 @@ class Mailbox(simpy.Event, Generic[Message]):
 
     def __init__(self, env: simpy.Environment) -> None:
         super().__init__(env)
-        self._ok = True
+        self._ok, self._schedule = True, env.schedule
 
     def receive(self) -> simpy.Event:
         self.callbacks = []
@@ -51,4 +51,4 @@ class Mailbox(simpy.Event, Generic[Message]):
 
     def send(self, message: Message, delay: int = 0) -> None:
         self._value = message
-        self.env.schedule(self, NORMAL, delay)
+        self._schedule(self, NORMAL, delay)

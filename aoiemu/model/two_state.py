@@ -43,18 +43,18 @@ class TwoStateChain(NamedTuple):
             yield block
 
     def _steps(self, uniforms: NDArray[np.float64], was_bad: bool) -> bytes:
-        move, hit = uniforms.T
+        move, hit = np.ascontiguousarray(uniforms.T)
         bad_if_good = move < self.good_to_bad
         bad_if_bad = move < 1 - self.bad_to_good
         # Where the two agree, the new state does not depend on the old one. Between such
         # steps the chain either always stays or always flips, so no loop is needed.
-        steps = np.arange(1, len(move) + 1)
+        steps = np.arange(1, len(move) + 1, dtype=np.int32)
         settled_at = np.maximum.accumulate(steps * (bad_if_good == bad_if_bad))
-        bad = np.concatenate(([was_bad], bad_if_good))[settled_at]
+        bad = np.concatenate(([was_bad], bad_if_good)).take(settled_at)
         if self.good_to_bad > 1 - self.bad_to_good:
             bad ^= (steps - settled_at) % 2 == 1
         hits = (bad & (hit < self.p_bad)) | (~bad & (hit < self.p_good))
-        return bytes(hits.view(np.uint8) + (np.uint8(GOOD) << bad.view(np.uint8)))
+        return bytes(hits.view(np.uint8) + GOOD + bad.view(np.uint8) * (BAD - GOOD))
 
 
 def independent_blocks(rng: np.random.Generator, p: float) -> Iterator[bytes]:

@@ -46,7 +46,7 @@ class PriorityPolicy(ResolvedPolicy):
 
         def score(clients: Sequence[int]) -> list[float]:
             scores = list(map(formula, *[column(clients) for column in columns]))
-            if not _surely_numbers(scores):
+            if self.code is not None and not _surely_numbers(scores):
                 for client, priority in zip(clients, scores, strict=True):
                     check_priority(priority, scenario.names[client])
             return scores
@@ -62,6 +62,7 @@ class PriorityPolicy(ResolvedPolicy):
     def start(self, scenario: Scenario, knowledge: Knowledge, rng: np.random.Generator) -> Decider:
         score, waiting = self.scorer(scenario, knowledge), knowledge.next_packet
         reusable = self.holds_for_a_frame(scenario)
+        everyone = list(range(len(scenario.clients)))
         clients: list[int] = []
         scores: list[float] = []
         scored_frame = best = 0
@@ -69,7 +70,7 @@ class PriorityPolicy(ResolvedPolicy):
         def select() -> int:
             nonlocal clients, scores, scored_frame, best
             if not reusable or scored_frame != knowledge.frame:
-                clients = sorted(waiting)
+                clients = everyone.copy() if len(waiting) == len(everyone) else sorted(waiting)
                 scores, scored_frame = score(clients), knowledge.frame
             elif clients[best] in waiting:
                 return clients[best]

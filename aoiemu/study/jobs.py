@@ -33,15 +33,14 @@ class Job:
     fresh: list[Samples] = field(default_factory=list)
     _failed_at: float = math.inf
 
-    def tasks(self, at_least: int) -> list[Task]:
+    def tasks(self, multiple: int) -> list[Task]:
         compiled, done = self.cell.engine == "compiled", self.cell.samples[:, 0].astype(int)
         missing = np.setdiff1d(np.arange(self.runs), done, assume_unique=True)
-        size = min(
-            _TASK_SECONDS / rough_seconds(self.scenario, compiled),
-            _TASK_VALUES / len(self.scenario.clients),
-            len(missing) / at_least,
-        )
-        step = max(1, math.ceil(size))
+        seconds, clients = rough_seconds(self.scenario, compiled), len(self.scenario.clients)
+        needed = len(missing) * max(seconds / _TASK_SECONDS, clients / _TASK_VALUES)
+        # Equal tasks, in a number that the workers share evenly, leave none of them waiting.
+        count = multiple * max(1, math.ceil(needed / multiple))
+        step = max(1, math.ceil(len(missing) / count))
         stretches = np.split(missing, np.flatnonzero(np.diff(missing) > 1) + 1)
         ranges = [range(stretch[0], stretch[-1] + 1) for stretch in stretches if len(stretch)]
         return [
