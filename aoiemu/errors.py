@@ -1,7 +1,9 @@
 """What aoiemu raises, and helpers that make the messages useful."""
 
 import difflib
+import inspect
 import reprlib
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
@@ -76,3 +78,11 @@ def file_errors(action: str, path: object) -> Iterator[None]:
         yield
     except OSError as error:
         raise InputError(f"cannot {action} {path}: {error.strerror or error}") from None
+
+
+def warn(message: str) -> None:
+    """Warn at the user's own line, however deep in the package the cause was found."""
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").startswith("aoiemu."):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, AoiemuWarning, stacklevel=level)

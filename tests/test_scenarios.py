@@ -182,3 +182,9 @@ def test_help_loads_nothing_heavy():
     heavy = "{'numpy', 'numba', 'polars', 'matplotlib', 'scipy', 'simpy'}"
     code = f"import sys, aoiemu.cli.main; print({heavy} & sys.modules.keys())"
     assert subprocess.check_output([sys.executable, "-c", code]).strip() == b"set()"
+
+
+def test_a_warning_points_at_the_users_line():
+    with pytest.warns(aoiemu.AoiemuWarning) as warned:
+        aoiemu.run(Scenario([Client(0.5, queue="fifo")], frames=2))
+    assert warned[0].filename == __file__

@@ -1,11 +1,10 @@
 """The forms that the public functions accept for their common arguments."""
 
 import os
-import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from aoiemu.errors import AoiemuWarning, InputError, brief, unknown
+from aoiemu.errors import InputError, brief, unknown, warn
 from aoiemu.events.reader import LogReader
 from aoiemu.exact.stability import instability
 from aoiemu.files.scenario_file import load_scenario
@@ -63,10 +62,6 @@ def chosen_names(what: str, names: Names, known: Sequence[str]) -> list[str]:
         if name not in known:
             raise unknown(what, name, known)
     return list(dict.fromkeys(chosen)) or list(known)
-
-
-def warn(message: str) -> None:
-    warnings.warn(message, AoiemuWarning, stacklevel=3)
 
 
 def why_unstable(scenario: Scenario, policy: ResolvedPolicy) -> str | None:

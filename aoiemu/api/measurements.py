@@ -13,11 +13,11 @@ from numpy.typing import NDArray
 
 from aoiemu.analysis.measured import Sawtooth, SourceStatistics, corners, sawtooth, summarise
 from aoiemu.analysis.statistics import PERCENTILES
-from aoiemu.api.arguments import Names, PathLike, chosen_names, warn
+from aoiemu.api.arguments import Names, PathLike, chosen_names
 from aoiemu.api.tabular import Tabular, table_of_statistics
 from aoiemu.display.sheet import Cell, Sheet, Table
 from aoiemu.display.text import counted, percent
-from aoiemu.errors import InputError
+from aoiemu.errors import InputError, warn
 from aoiemu.files import table
 from aoiemu.files.table_sources import read_table, table_of
 from aoiemu.files.testbed import known_headings, read_moment, read_packets

@@ -12,13 +12,13 @@ from aoiemu.api.arguments import (
     as_path,
     as_scenario,
     open_log,
-    warn,
     warn_if_partial,
     why_unstable,
 )
 from aoiemu.api.run_report import Report
 from aoiemu.display.progress import Advance, progress_bar
 from aoiemu.emulator.network import emulate
+from aoiemu.errors import warn
 from aoiemu.events.reader import LogReader
 from aoiemu.events.schema import FORMAT_VERSION, Event, Header, PolicyRecord
 from aoiemu.events.writer import write_log

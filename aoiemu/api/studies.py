@@ -11,13 +11,12 @@ from aoiemu.api.arguments import (
     ScenarioLike,
     as_path,
     as_scenario,
-    warn,
     why_unstable,
 )
 from aoiemu.api.comparison import Comparison
 from aoiemu.api.sweep_result import Sweep
 from aoiemu.display.progress import progress_bar
-from aoiemu.errors import InputError, PolicyError, unknown
+from aoiemu.errors import InputError, PolicyError, unknown, warn
 from aoiemu.exact.assumptions import NotApplicable
 from aoiemu.exact.problem import Problem
 from aoiemu.exact.solver import is_cheap, optimum

@@ -30,15 +30,23 @@ def run(
     check_outputs(plot)
     if log is None and not no_log:
         log = _unused_log_path(policy or scenario.policy, scenario.seed, replication)
+    before = _written_at(log)
     try:
         result = aoiemu.run(scenario, policy, replication=replication, log=log, overwrite=overwrite)
     except (KeyboardInterrupt, aoiemu.PolicyError):
-        if log is not None and log.exists():
+        if _written_at(log) != before:
             tell(f"The run did not finish. Its log so far: {log}")
         raise
     yield from options.deliver(result, plot)
     if log is not None:
         tell(f"log: {log}")
+
+
+def _written_at(log: Path | None) -> int | None:
+    try:
+        return log.stat().st_mtime_ns if log else None
+    except OSError:
+        return None
 
 
 def _unused_log_path(policy: str, seed: int, replication: int) -> Path:

@@ -4,11 +4,10 @@ import functools
 import os
 import re
 import tomllib
-import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from aoiemu.errors import AoiemuWarning, InputError, brief, unknown, within
+from aoiemu.errors import InputError, brief, unknown, warn, within
 from aoiemu.files.text import decode, read_bytes
 from aoiemu.model import checks, description
 from aoiemu.model.limits import MAX_RECORDED_VALUES, MAX_SCENARIO_BYTES
@@ -36,7 +35,7 @@ def load_scenario(path: str | os.PathLike[str]) -> Scenario:
     if guessed and not "".join(scenario.names).isascii():
         notes.append(f"{path} is not UTF-8, so its names were read as Windows-1252")
     for note in notes:
-        warnings.warn(note, AoiemuWarning, stacklevel=2)
+        warn(note)
     return scenario
 
 

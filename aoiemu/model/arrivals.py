@@ -120,10 +120,6 @@ class ListedArrivals:
         return self.frames
 
 
-BuiltInArrivals = (
-    EveryFrameArrivals | BernoulliArrivals | PeriodicArrivals | BurstyArrivals | ListedArrivals
-)
-
 _HIT_ONLY = bytes(flags & HIT for flags in range(256))
 
 
