@@ -4,7 +4,7 @@ import difflib
 import inspect
 import reprlib
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 
@@ -41,14 +41,17 @@ def brief(value: object) -> str:
         return "a huge number"
 
 
+def first_few(names: Sequence[str], most: int) -> str:
+    return ", ".join(names[:most]) + (", ..." if len(names) > most else "")
+
+
 def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a name that is not among `known`, with the near miss if there is one."""
     choices = list(known)
     by_lower_case = {choice.lower(): choice for choice in choices[:2000]}
     near = difflib.get_close_matches(str(name)[:100].lower(), by_lower_case, n=1)
     hint = f"; did you mean {brief(by_lower_case[near[0]])}?" if near else "."
-    listed = ", ".join(choices[:20]) + (", ..." if len(choices) > 20 else "")
-    return InputError(f"unknown {what} {brief(name)}{hint} Known: {listed}")
+    return InputError(f"unknown {what} {brief(name)}{hint} Known: {first_few(choices, 20)}")
 
 
 def missing_extra(purpose: str, extra: str) -> InputError:

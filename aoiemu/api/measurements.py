@@ -3,6 +3,7 @@
 import os
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, fields
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -81,9 +82,8 @@ class Measurement(Tabular):
         return finish(draw_sawtooths(title, panels, axis, self._unit, whole_numbers=False), path)
 
     def _sheet(self) -> Sheet:
-        listed = ([("(overall)", self.overall)] if len(self.sources) > 1 else []) + list(
-            self.sources.items()
-        )
+        overall = [("(overall)", self.overall)] if len(self.sources) > 1 else []
+        listed = [*overall, *self.sources.items()]
         columns = ["source", "mean", "mean peak", *(f"{q}%" for q in PERCENTILES), "max"]
         ages: list[list[Cell]] = [
             [name, s.mean_age, s.mean_peak_age, *map(s.age_percentiles.get, PERCENTILES), s.max_age]
@@ -166,20 +166,17 @@ def measure(
         teeth = dict(
             zip(packets.sources, threads.map(tooth_of, packets.sources.values()), strict=True)
         )
-        groups = ([list(teeth.values())] if len(teeth) > 1 else []) + [
-            [tooth] for tooth in teeth.values()
-        ]
-        summaries = list(
-            threads.map(lambda group: summarise(group, clock.scale, threshold), groups)
-        )
+        summary = partial(summarise, scale=clock.scale, threshold=threshold)
+        pooled = threads.submit(summary, list(teeth.values())) if len(teeth) > 1 else None
+        summaries = list(threads.map(summary, ([tooth] for tooth in teeth.values())))
     if skew := _skew_note(teeth, clock.scale):
         warn(skew)
     if ageless := [name for name, tooth in teeth.items() if tooth.window is None]:
         more = f" and {len(ageless) - 5:,} more" if len(ageless) > 5 else ""
         found.notes.append(f"too few receptions for an age: {', '.join(ageless[:5])}{more}")
     return Measurement(
-        sources=dict(zip(teeth, summaries[-len(teeth) :], strict=True)),
-        overall=summaries[0],
+        sources=dict(zip(teeth, summaries, strict=True)),
+        overall=pooled.result() if pooled else summaries[0],
         windows={
             name: tooth.window
             and (clock.spell(tooth.window[0].item()), clock.spell(tooth.window[1].item()))

@@ -1,14 +1,13 @@
 """Trying a policy on awkward networks."""
 
 from collections import Counter
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from itertools import chain
-from typing import Any
 
-from aoiemu.api.result import Result
+from aoiemu.api.result import Check
 from aoiemu.display.sheet import Sheet, Table
 from aoiemu.emulator.network import emulate
-from aoiemu.errors import PolicyError
+from aoiemu.errors import PolicyError, first_few
 from aoiemu.events.schema import Event, Transmission
 from aoiemu.model.arrivals import BernoulliArrivals
 from aoiemu.model.channels import GilbertElliottChannel
@@ -46,7 +45,7 @@ class Finding:
 
 
 @dataclass(frozen=True, repr=False)
-class PolicyCheck(Result):
+class PolicyCheck(Check):
     policy: str
     ok: bool
     networks: list[str]
@@ -54,15 +53,6 @@ class PolicyCheck(Result):
     compiled: bool
     """Whether the compiled engine takes it on every network tried that the engine covers."""
     why_not_compiled: str | None
-
-    def __bool__(self) -> bool:
-        return self.ok
-
-    def _found_fault(self) -> bool:
-        return not self.ok
-
-    def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
 
     def _sheet(self) -> Sheet:
         tried = f"{self.policy} on {len(self.networks)} awkward networks"
@@ -110,7 +100,7 @@ def _faults(scenario: Scenario, policy: ResolvedPolicy) -> list[tuple[str, str]]
         _late_attempts(_events(scenario, BUILT_IN["max_weight"])),
     )
     if starved := [name for name in scenario.names if deserved[name] >= 10 and not served[name]]:
-        listed = ", ".join(starved[:5]) + (", ..." if len(starved) > 5 else "")
+        listed = first_few(starved, 5)
         faults.append(
             ("starvation", f"nothing was sent in the run's second half to client {listed}")
         )

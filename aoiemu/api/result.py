@@ -1,7 +1,8 @@
 """What every result can do: print itself, show itself in a notebook, and become plain data."""
 
 from abc import ABC, abstractmethod
-from typing import Any
+from dataclasses import asdict
+from typing import Any, cast
 
 from aoiemu.display.sheet import Sheet, to_html, to_text
 from aoiemu.display.text import counted
@@ -25,6 +26,21 @@ class Result(ABC):
 
     def _repr_html_(self) -> str:
         return to_html(self._sheet())
+
+
+class Check(Result):
+    """A dataclass that is true if its check passed. Otherwise its command exits with status 1."""
+
+    ok: bool
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def _found_fault(self) -> bool:
+        return not self.ok
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(cast(Any, self))
 
 
 def describe_network(scenario: Scenario) -> str:

@@ -1,12 +1,11 @@
 """Checking a log against the model's rules, and against a rerun."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from itertools import chain
-from typing import Any
 
 from aoiemu.analysis.rules import Checker, spelt
 from aoiemu.api.arguments import PathLike, ScenarioLike, as_scenario, open_log
-from aoiemu.api.result import Result
+from aoiemu.api.result import Check
 from aoiemu.api.runs import header_of, logged_policy
 from aoiemu.display.sheet import Sheet
 from aoiemu.emulator.network import emulate
@@ -17,7 +16,7 @@ from aoiemu.policies.lookup import PolicyLike
 
 
 @dataclass(frozen=True, repr=False)
-class Verification(Result):
+class Verification(Check):
     ok: bool
     line: int | None
     """The first offending line, from 1."""
@@ -26,15 +25,6 @@ class Verification(Result):
     """How many were found to keep the rules."""
     reproduced: bool | None
     """Whether a rerun gave every event that the log holds. None if there was no rerun."""
-
-    def __bool__(self) -> bool:
-        return self.ok
-
-    def _found_fault(self) -> bool:
-        return not self.ok
-
-    def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
 
     def _sheet(self) -> Sheet:
         rerun = " A rerun of the header gives the same events." if self.reproduced else ""

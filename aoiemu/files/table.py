@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from aoiemu.errors import InputError, brief
+from aoiemu.errors import InputError, brief, first_few
 
 Recogniser = Callable[[str], bool]
 """Whether a heading is one that the caller looks for."""
@@ -63,9 +63,7 @@ class Table:
         return found[0]
 
     def error(self, problem: str) -> InputError:
-        listed = ", ".join(map(brief, self.headings[:40])) + (
-            ", ..." if len(self.headings) > 40 else ""
-        )
+        listed = first_few([brief(heading) for heading in self.headings], 40)
         return InputError(f"{self.origin}: {problem}. The columns are: {listed}")
 
     def refuse_any(self, bad: pl.Series, column: int, problem: str) -> None:

@@ -30,13 +30,12 @@ STRAY_RANDOMNESS = (
 
 def randomness_watch(scenario: Scenario, policy: ResolvedPolicy) -> Callable[[], bool]:
     """A function that tells whether a user's code has randomness that the seed does not fix."""
-    if Fingerprint((policy.code, own_parts(scenario))).has_generator:
+    parts = own_parts(scenario)
+    if policy.code is None and not parts:
+        return lambda: False
+    if Fingerprint((policy.code, parts)).has_generator:
         return lambda: True
-    # Off the main thread, as on a Dask worker, the draw may well have been somebody else's.
-    if (
-        not (policy.code is not None or own_parts(scenario))
-        or current_thread() is not main_thread()
-    ):
+    if current_thread() is not main_thread():  # as on a Dask worker, where others draw too
         return lambda: False
     before = global_randomness()
     return lambda: global_randomness() != before
