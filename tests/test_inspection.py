@@ -275,3 +275,12 @@ def test_partial_logs_can_be_inspected(cli):
         == cli("explain", "whole.jsonl", "--frame", 50).out
     )
     assert "stops in frame" in cli("explain", "cut.jsonl", "--frame", 190).err
+
+
+@pytest.mark.parametrize("base", [10**18, 10**400], ids=["rounds", "overflows"])
+def test_explain_compares_large_priorities_exactly(base):
+    def huge(index):
+        return base + index
+
+    found = aoiemu.explain(logged(fig6(frames=1), huge), 1, policy=huge)
+    assert (found.picked, found.tied_with, found.notes) == ("2", [], [])

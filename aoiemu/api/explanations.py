@@ -1,5 +1,6 @@
 """One slot of a log, explained."""
 
+import math
 from collections import deque
 from dataclasses import asdict, dataclass, fields
 from itertools import chain
@@ -140,7 +141,7 @@ def explain(
         packets = ledger.packets(name)
         packet, waited = (packets[0], frame - packets[0]) if packets else (None, None)
         ages = ledger.age(name), ledger.believed_age(name)
-        scores = priorities.get(name), chances.get(name)
+        scores = _as_float(priorities.get(name)), chances.get(name)
         clients.append(ClientState(name, *ages, packet, waited, len(packets), *scores))
     return Explanation(
         policy=reader.header.policy.name,
@@ -153,6 +154,16 @@ def explain(
         state=getattr(end, "state", None),
         notes=notes,
     )
+
+
+def _as_float(priority: float | None) -> float | None:
+    """For showing only: as floats, large whole numbers would tie where the scheduler saw none."""
+    if priority is None:
+        return None
+    try:
+        return float(priority)
+    except OverflowError:
+        return math.inf if priority > 0 else -math.inf
 
 
 def _identity(policy: schema.PolicyRecord) -> object:
@@ -208,7 +219,7 @@ def _priorities(
         return {}
     waiting = sorted(knowledge.next_packet)
     try:
-        scores = [float(score) for score in policy.scorer(scenario, knowledge)(waiting)]
+        scores = policy.scorer(scenario, knowledge)(waiting)
     except Exception as error:
         notes.append(f"{policy.name} fails in this slot: {blame(error)}")
         return {}
