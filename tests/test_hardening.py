@@ -203,7 +203,29 @@ def shared_recording():
     return scenario(f"clients = [{'{},' * 31}]\n{defaults}")
 
 
+def long_log():
+    aoiemu.run(aoiemu.Scenario([aoiemu.Client(1)], limits.MAX_PAGE_SLOTS // 2 + 1, 2), log="a.gz")
+    return "a.gz"
+
+
+def many_sources():
+    rows = "".join(f"{source},1,2\n" for source in range(limits.MAX_CLIENTS + 1))
+    return write("t.csv", "source,sent,received\n" + rows)
+
+
 PAST_THE_EDGE = {
+    "100,001 sources": lambda: ["measure", many_sources()],
+    "a page holds 100,000": lambda: ["view", long_log(), "--frames", "1:2"],
+    "count must be": lambda: [
+        "trace",
+        FIXTURES / "log-v1.jsonl",
+        "--episodes",
+        limits.MAX_EPISODES + 1,
+    ],
+    "workers must be": lambda: ["compare", "--workers", limits.MAX_WORKERS + 1],
+    "weight must be between": lambda: ["run", "--weights", "1.1e30"],
+    "p must be between": lambda: ["run", "--p", "9e-31"],
+    "5,000 frames": lambda: ["solve", "--initial-ages", "5000,1"],
     "100,000": lambda: scenario(f"clients = [{'{p=1},' * (limits.MAX_CLIENTS + 1)}]"),
     "16 MiB": lambda: ["run", sparse(limits.MAX_SCENARIO_BYTES + 1)],
     "2,048 MiB": lambda: ["measure", sparse(limits.MAX_TABLE_BYTES + 1)],
