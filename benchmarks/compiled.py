@@ -5,9 +5,14 @@ import time
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 from ticks import fig7_network, in_new_process, show, ticks, wall_seconds
 
 import aoiemu
+from aoiemu.compiled.engine import Twin
+from aoiemu.policies.lookup import resolve
+from aoiemu.study import audit
+from aoiemu.study.tasks import Task, perform
 
 SCENARIOS = Path(__file__).parents[1] / "scenarios"
 compare = partial(aoiemu.compare, optimum=False, progress=False, workers=1)
@@ -22,6 +27,10 @@ def by_more(age, system_time, p, weight, frame):
     return weight * p * (age - system_time) ** 2 + (frame == 1)
 
 
+def by_numpy(age, p, frame):
+    return p * np.log1p(age) + (frame == 1)
+
+
 def slots_a_tick(scenario, policy, runs):
     work = partial(compare, scenario, policy, runs=runs)
     return scenario.slots * runs / ticks(work, repeats=5)
@@ -33,6 +42,7 @@ def one_core():
         ("max_weight", "max_weight"),
         ("a user's function of age", by_age),
         ("a user's function, compiled", by_more),
+        ("the same with np.log1p", by_numpy),
     ):
         show(f"M = 20, {what}", slots_a_tick(network, policy, 100), "slots a tick", "10")
     short = aoiemu.Scenario([aoiemu.Client(2 / 3, 2), aoiemu.Client(1 / 7)], frames=200)
@@ -45,6 +55,22 @@ def one_core():
         client = aoiemu.Client(channel=channel, arrivals=aoiemu.BernoulliArrivals(0.5 / count))
         speed = slots_a_tick(aoiemu.Scenario([client] * count, frames=100_000), "max_weight", 4)
         show(f"M = {count}, arrivals and Gilbert-Elliott channels", 1 / speed, "ticks a slot")
+
+
+def audits():
+    """The audit's share of the time, as a study of the paper's figures would meet it."""
+    two_clients = aoiemu.Scenario([aoiemu.Client(2 / 3, 2), aoiemu.Client(1 / 7)], 3, 200)
+    for what, scenario, runs in (
+        ("two clients, 200 frames", two_clients, 2000),
+        ("M = 20", fig7_network(20), 10),
+        ("M = 1,000", fig7_network(1000), 1),
+    ):
+        policy = resolve("max_weight")
+        stretch, twin = audit.opening(scenario, runs), Twin(scenario, policy)
+        share = ticks(partial(audit.mismatch, twin, stretch, policy, 0), repeats=3) / ticks(
+            partial(perform, Task(scenario, policy, range(runs), compiled=True)), repeats=3
+        )
+        show(f"the audit of a batch of {runs:,}: {what}", 100 * share, "%", "a few")
 
 
 def two_cores():
@@ -72,5 +98,6 @@ if __name__ == "__main__":
         "s",
     )
     one_core()
+    audits()
     two_cores()
     memory()

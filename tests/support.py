@@ -7,9 +7,11 @@ from itertools import chain
 from pathlib import Path
 
 from aoiemu import Client, Scenario
+from aoiemu.analysis.reducer import Reducer, totals_of
+from aoiemu.compiled.engine import Twin
 from aoiemu.emulator.network import emulate
 from aoiemu.events import Decision, Delivery, Idle
-from aoiemu.policies.lookup import policy_for
+from aoiemu.policies.lookup import policy_for, resolve
 
 ROOT = Path(__file__).parents[1]
 SCENARIOS = ROOT / "scenarios"
@@ -72,3 +74,13 @@ class Newest:
 
     def keep(self, packets, frame):
         return sorted(packets, reverse=True)[:3]
+
+
+def assert_twins(scenario, policy, replication=0):
+    first = max(0, replication - 1)  # so that state left by an earlier replication would show
+    compiled, picks = Twin(scenario, resolve(policy)).trace(scenario, range(first, replication + 1))
+    events, reducer = events_of(scenario, policy, replication), Reducer(scenario)
+    assert [scenario.names[pick] if pick >= 0 else None for pick in picks] == picks_of(events)
+    reducer.take(events)
+    for name, emulated in totals_of(reducer.finish())._asdict().items():
+        assert getattr(compiled, name)[-1].tolist() == emulated.tolist(), name

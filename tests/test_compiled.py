@@ -9,26 +9,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from strategies import compilable_clients, paper_clients, policies, scenarios
-from support import Newest, events_of, fig6, fig7, picks_of
+from support import Newest, assert_twins, fig6, fig7
 
 import aoiemu
 from aoiemu import BernoulliArrivals, Client, Scenario
-from aoiemu.analysis.reducer import Reducer, totals_of
-from aoiemu.compiled.engine import run_compiled
-from aoiemu.policies.lookup import resolve
 
 ARRIVING = aoiemu.vary(fig7(4, frames=300), {"arrivals": BernoulliArrivals(0.4)})
-
-
-def assert_twins(scenario, policy, replication=0):
-    picks = np.zeros(scenario.slots, np.int64)
-    first = max(0, replication - 1)  # so that state left by an earlier replication would show
-    compiled = run_compiled(scenario, resolve(policy), range(first, replication + 1), picks)
-    events, reducer = events_of(scenario, policy, replication), Reducer(scenario)
-    assert [scenario.names[pick] if pick >= 0 else None for pick in picks] == picks_of(events)
-    reducer.take(events)
-    for name, emulated in totals_of(reducer.finish())._asdict().items():
-        assert getattr(compiled, name)[-1].tolist() == emulated.tolist(), name
 
 
 def softened(value):
@@ -71,18 +57,18 @@ NOISE = np.random.default_rng(0)
 BONUS = {1: 0.0, 2: 5.0}
 
 
-def powers(age, system_time, p, exponent=30):
+def powers(age, system_time, p, exponent=3):
     return (age - system_time) ** exponent * p**3
 
 
 @pytest.mark.parametrize(
     ("scenario", "policy"),
     [
-        (fig6(), lambda age: BONUS.get(age, 9.0)),  # by table, so beyond what numba can compile
+        (fig6(), lambda age: BONUS.get(age, 9.0)),  # by table, so beyond what can be compiled
         (fig6(), lambda age: age if age < 35 else 1 / 0),  # fails only at an age that is not met
         (fig7(3, 200), lambda age: 10**18 * (age >= 3) + age),  # as floats these would tie
         (fig6(), lambda age: math.inf if age > 3 else 0),
-        (ARRIVING, powers),  # would overflow 64 bits
+        (ARRIVING, powers),
         (ARRIVING, functools.partial(powers, exponent=1.5)),
     ],
 )
@@ -102,12 +88,13 @@ class Oldest:
         (fig6(), "optimal", "dynamic program"),
         (aoiemu.vary(fig6(), {"feedback.delay": 1}), "greedy", "imperfect feedback"),
         (aoiemu.vary(fig6(), {"queue": Newest()}), "greedy", "a part of your own, Newest"),
-        (ARRIVING, lambda age, system_time: BONUS.get(system_time, age), "numba cannot compile"),
-        (ARRIVING, lambda age, system_time: math.inf if age > 3 else 0, "not a finite number"),
-        (ARRIVING, lambda age, system_time: 10**18 * (age >= 3) + age, "differs from Python"),
+        (ARRIVING, lambda age, system_time: BONUS.get(system_time, age), "`BONUS.get`"),
+        (ARRIVING, lambda age, system_time: math.inf if age > 3 else 0, "the priority fails"),
+        (ARRIVING, lambda age, system_time: 10**18 * (age >= 3) + age, "beyond 2..53"),
+        (ARRIVING, functools.partial(powers, exponent=30), r"`\*\*` .*, line .* beyond 2..53"),
         (fig6(), lambda age: age + 0 * NOISE.random(), "without randomness"),
-        (ARRIVING, lambda age, system_time: age + 0 * random.random(), "without randomness"),
-        (ARRIVING, lambda age, system_time: (age << 62) // 2**60, "differs from Python"),
+        (ARRIVING, lambda age, system_time: age + 0 * random.random(), "`random.random`"),
+        (ARRIVING, lambda age, system_time: (age << 62) // 2**30, "`<<`"),
     ],
 )
 @pytest.mark.filterwarnings("ignore:.*your own code draws")

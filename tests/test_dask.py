@@ -6,8 +6,9 @@ import sys
 import time
 from pathlib import Path
 
+import distributed
 import pytest
-from support import fig6, write
+from support import COMMAND, fig6, write
 
 import aoiemu
 
@@ -20,7 +21,7 @@ class Fragile:
     def select(self, view):
         if view.slots_per_frame == 3 and view.frame == 100 and not os.path.exists("killed"):
             open("killed", "w").close()
-            os.kill(os.getpid(), 9)
+            os.kill(os.getppid(), 9)  # the Dask worker
         return oldest(view)
 """
 
@@ -48,7 +49,10 @@ def cluster():
             if announcement.exists() and announcement.read_bytes().endswith(b"}"):
                 break
             time.sleep(0.1)
-        yield json.loads(announcement.read_bytes())["address"], processes[1:]
+        address = json.loads(announcement.read_bytes())["address"]
+        with distributed.Client(address) as client:
+            client.wait_for_workers(2, timeout=60)
+        yield address, processes
     finally:
         for process in processes:
             process.kill()
@@ -56,11 +60,7 @@ def cluster():
 
 
 def test_a_sweep_survives_a_killed_worker(cluster):
-    import distributed
-
-    address, workers = cluster
-    with distributed.Client(address) as client:
-        client.wait_for_workers(2, timeout=60)
+    address, (_, *workers) = cluster
     write(
         "only_the_client_has_this.py", "def oldest(v): return max(v.waiting, key=v.age.__getitem__)"
     )
@@ -70,6 +70,58 @@ def test_a_sweep_survives_a_killed_worker(cluster):
     local = aoiemu.sweep(fig6, policies=policies | {"own": "greedy"}, **study)
     assert sorted(worker.poll() is None for worker in workers) == [False, True]
     assert remote.replications().equals(local.replications())
+
+
+FAULTY = """
+import os, random, time
+def drawing(age): return age + random.random()
+class Crashing:
+    def select(self, view): os.abort()
+class Endless:
+    def select(self, view): time.sleep(1000)
+class Killing:
+    def select(self, view):
+        if view.slots_per_frame == 4:
+            time.sleep(2)
+            for process in VICTIMS:
+                os.kill(process, 9)
+            time.sleep(1000)
+        return max(view.waiting, key=view.age.__getitem__)
+"""
+
+
+def test_faulty_policies_are_contained_on_a_cluster(cluster):
+    address, processes = cluster
+    write("mine.py", FAULTY)
+    policies = {name: f"mine.py:{name}" for name in ("drawing", "Crashing", "Endless")}
+    options = {"runs": 1, "scheduler": address, "time_limit": 2, "engine": "emulator"}
+    with pytest.warns(aoiemu.AoiemuWarning):
+        (point,) = aoiemu.sweep(fig6, {"slots": [3]}, policies, **options).points
+    assert "the seed does not fix" in point.policies["drawing"].warnings[0]
+    assert "SIGABRT" in point.errors["Crashing"] and "time limit" in point.errors["Endless"]
+    assert [process.poll() for process in processes] == [None] * 3
+
+
+def killing(processes):
+    return write("mine.py", f"{FAULTY}VICTIMS = {[each.pid for each in processes]}") + ":Killing"
+
+
+def test_a_study_gives_up_without_workers(cluster, monkeypatch):
+    address, (_, *workers) = cluster
+    monkeypatch.setattr("aoiemu.study.cluster.WORKER_WAIT_SECONDS", 5)
+    with pytest.warns(aoiemu.AoiemuWarning) as warned:
+        result = aoiemu.sweep(fig6, {"slots": [1, 4]}, killing(workers), runs=1, scheduler=address)
+    assert any("gives up if none comes within 5 s" in str(each.message) for each in warned)
+    assert result.points[0].policies and "had no worker for 5 s" in result.errors[0]
+
+
+def test_a_lost_scheduler_is_one_line(cluster):
+    address, (scheduler, *_) = cluster
+    flags = ["--scheduler", address, "--policy", killing([scheduler]), "--engine", "emulator"]
+    command = [*COMMAND, "compare", "-T", "4", "--runs", "1", *flags]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 2
+    assert done.stderr == f"error: mine.py:Killing, the Dask scheduler at {address} was lost\n"
 
 
 def test_a_missing_extra_names_its_command(cli, monkeypatch):

@@ -52,6 +52,13 @@ def test_a_study_of_format_1():
     assert again.policies == point.policies
 
 
+def test_a_store_of_format_1_takes_new_studies_and_keeps_its_own():
+    store = shutil.copy(FIXTURES / "study-v1.sqlite", ".")
+    added = aoiemu.compare(fig6(), "greedy", runs=3, store=store)
+    assert aoiemu.load_study(store).points[0].to_dict() == added.to_dict()
+    assert_holds(aoiemu.load_study(store, 0).to_dict(), stored("study-v1.json"))
+
+
 def key_paths(value, path=""):
     if isinstance(value, dict):
         return {path}.union(*(key_paths(each, f"{path}/{key}") for key, each in value.items()))

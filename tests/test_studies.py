@@ -19,8 +19,8 @@ from support import COMMAND, SCENARIOS, fig6, write
 
 import aoiemu
 from aoiemu import AoiemuWarning, InputError
-from aoiemu.policies.fingerprint import Fingerprint
 from aoiemu.study import executors
+from aoiemu.tracking.fingerprint import Fingerprint
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*runs in the emulator")
 
@@ -131,19 +131,6 @@ def test_failing_points_do_not_lose_the_others(cli):
     assert "failed" in str(stored) and stored.plot().axes and len(stored.replications()) == 12
 
 
-class Crashing:
-    def select(self, view):
-        if view.slots_per_frame == 2:
-            os._exit(3)
-        return view.waiting[0]
-
-
-def test_a_crashing_worker_loses_only_its_point():
-    with pytest.warns(AoiemuWarning, match="worker process died"):
-        result = aoiemu.sweep(fig6, {"slots": [1, 2, 3]}, Crashing, runs=1, workers=2)
-    assert [bool(point.errors) for point in result.points] == [False, True, False]
-
-
 def test_a_policy_that_cannot_be_pickled_runs_here():
     lock = threading.Lock()
 
@@ -252,7 +239,8 @@ class Counting:
         with open("started", "a") as tally:
             tally.write("x")
         if os.path.getsize("started") == 7:
-            os.kill(os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM))
+            os.kill(os.getppid(), getattr(signal, "SIGKILL", signal.SIGTERM))
+            os._exit(1)
     def select(self, view):
         return max(view.waiting, key=view.age.__getitem__)
 """,

@@ -19,7 +19,7 @@ from aoiemu.events.schema import (
     Loss,
     Transmission,
 )
-from aoiemu.model.scenario import Scenario
+from aoiemu.model.scenario import Scenario, midpoint
 from aoiemu.model.totals import Totals
 
 
@@ -49,6 +49,8 @@ class Tally(Flow):
     early_drop: int = 0
     ages: AgeCounts = field(default_factory=AgeCounts)
     gaps: dict[int, int] = field(default_factory=lambda: defaultdict(int))
+    at_midpoint: tuple[int, int, int] = (0, 0, 0)
+    """The sum of the ages, the deliveries and the waiting packets."""
 
     @property
     def waiting(self) -> int:
@@ -82,6 +84,7 @@ class Reducer:
             for c in scenario.clients
         }
         self._everyone = Flow()  # from the events that speak for all clients at once
+        self._midpoint = midpoint(scenario)
 
     def take(self, events: Iterable[Event]) -> None:
         receivers = self._receivers
@@ -99,6 +102,10 @@ class Reducer:
                 self.frames = event.frame
                 if event.frame == self.scenario.warmup:
                     self._restart()
+                elif event.frame == self._midpoint:
+                    for each in self.finish():
+                        each.packet_frames -= each.waiting * (self.frames + 1)  # they wait on
+                        each.at_midpoint = each.ages.total, each.deliveries, each.waiting
             elif type(event) is Arrival:
                 flow = self._everyone if event.client is None else receivers[event.client].tally
                 flow.arrivals += 1
@@ -147,7 +154,7 @@ class Reducer:
             receiver.tally = Tally(carried_over=waiting, packet_frames=-waiting * (self.frames + 1))
 
     def finish(self) -> list[Tally]:
-        """Close the books at the last whole frame. Call it once."""
+        """Close the books at the last whole frame."""
         everyone, self._everyone = self._everyone, Flow()
         for receiver in self._receivers.values():
             receiver.count_ages(self.frames, ends_in_peak=False)
@@ -172,6 +179,8 @@ def totals_of(tallies: list[Tally]) -> Totals:
             sum(gap * gap * count for gap, count in tally.gaps.items()),
             tally.arrivals,
             sum(tally.drops.values()),
+            tally.waiting,
+            *tally.at_midpoint,
         )
         for tally in tallies
     ]

@@ -4,10 +4,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from aoiemu.analysis.reducer import Reducer, Tally, totals_of
+from aoiemu.analysis.settling import doubts_about_runs
 from aoiemu.errors import InputError
 from aoiemu.events.schema import Event
 from aoiemu.model.scenario import Client, Scenario
-from aoiemu.model.totals import network_figures
+from aoiemu.model.totals import Totals, network_figures
 
 PERCENTILES = (50, 90, 95, 99)
 
@@ -62,6 +63,8 @@ class Statistics:
     frames: int
     """Whole frames read, the warm-up included."""
     clients: tuple[ClientStatistics, ...]
+    warnings: list[str]
+    """Signs that the run has not settled."""
 
 
 def reduce_events(scenario: Scenario, batches: Iterable[list[Event]]) -> Statistics:
@@ -73,12 +76,14 @@ def reduce_events(scenario: Scenario, batches: Iterable[list[Event]]) -> Statist
         past = f" past the warm-up of {scenario.warmup}" if scenario.warmup else ""
         raise InputError(f"the log is partial, and holds no whole frame{past}")
     tallies = reducer.finish()
-    figures = network_figures(
-        totals_of(tallies), scenario.weights, scenario.slots_per_frame, counted
-    )
+    totals = totals_of(tallies)
+    figures = network_figures(totals, scenario.weights, scenario.slots_per_frame, counted)
+    one_run = Totals(*(column[None] for column in totals))
+    doubts = doubts_about_runs(scenario, one_run) if reducer.frames == scenario.frames else []
     return Statistics(
         **{name: float(value) for name, value in figures.items()},
         frames=reducer.frames,
+        warnings=[doubt.text for doubt in doubts],
         clients=tuple(
             _client_statistics(client, tally, counted, scenario.threshold)
             for client, tally in zip(scenario.clients, tallies, strict=True)

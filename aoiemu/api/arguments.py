@@ -6,14 +6,11 @@ from pathlib import Path
 
 from aoiemu.errors import InputError, brief, unknown, warn
 from aoiemu.events.reader import LogReader
-from aoiemu.exact.stability import instability
 from aoiemu.files.scenario_file import load_scenario
 from aoiemu.model import checks
 from aoiemu.model.limits import MAX_FRAMES
 from aoiemu.model.scenario import Scenario
-from aoiemu.policies.base import ResolvedPolicy
 from aoiemu.policies.lookup import PolicyLike
-from aoiemu.policies.randomized import RandomizedPolicy
 
 PathLike = str | os.PathLike[str]
 ScenarioLike = Scenario | PathLike
@@ -62,11 +59,6 @@ def chosen_names(what: str, names: Names, known: Sequence[str]) -> list[str]:
         if name not in known:
             raise unknown(what, name, known)
     return list(dict.fromkeys(chosen)) or list(known)
-
-
-def why_unstable(scenario: Scenario, policy: ResolvedPolicy) -> str | None:
-    idles = isinstance(policy, RandomizedPolicy) and not policy.work_conserving
-    return instability(scenario, randomized=idles)
 
 
 def warn_if_partial(reader: LogReader) -> None:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
+from aoiemu.analysis.means import Mean, mean_of
 from aoiemu.api.arguments import PathLike
 from aoiemu.api.result import describe_network, optimum_caveat
 from aoiemu.api.run_report import Report
@@ -13,13 +14,13 @@ from aoiemu.api.runs import run
 from aoiemu.api.tabular import Tabular
 from aoiemu.api.theoretical import ewsaoi_bound
 from aoiemu.display.sheet import Cell, Sheet, Table
-from aoiemu.display.text import counted, percent, plus_minus
+from aoiemu.display.text import counted, level, percent, plus_minus
 from aoiemu.errors import InputError, unknown
 from aoiemu.model.scenario import Scenario
 from aoiemu.policies.base import ResolvedPolicy
 from aoiemu.policies.lookup import PolicyLike
 from aoiemu.study.plan import Point, Study
-from aoiemu.study.samples import FIGURES, Mean, figure_of, mean_ages_of, mean_of
+from aoiemu.study.samples import FIGURES
 
 if TYPE_CHECKING:
     import polars
@@ -50,6 +51,8 @@ class Estimate:
     worst_replication: int
     engine: str
     mean_age: dict[str, float]
+    warnings: list[str]
+    """Why these numbers, or their intervals, may mislead."""
 
 
 class Comparison(Tabular):
@@ -69,6 +72,9 @@ class Comparison(Tabular):
             for label, cell in point.cells.items()
             if cell.error is None and len(cell.samples)
         }
+        self._figures = {
+            label: samples.figures(self.scenario) for label, samples in self._samples.items()
+        }
         self.policies = {label: self._estimate(label) for label in self._samples}
         self.errors = {
             label: point.error or point.cells[label].error or "it has not been run"
@@ -83,7 +89,7 @@ class Comparison(Tabular):
         return self._point.scenario
 
     def _mean(self, label: str, figure: str) -> Mean | None:
-        values = figure_of(self._samples[label], figure)
+        values = self._figures[label][figure]
         values = values[~np.isnan(values)]  # a delay, say, in a run without deliveries
         return mean_of(values, self.confidence) if len(values) else None
 
@@ -91,15 +97,17 @@ class Comparison(Tabular):
         own, other = self._samples[label], self._samples.get(self.baseline)
         if other is None:
             return None
-        _, mine, theirs = np.intersect1d(own[:, 0], other[:, 0], return_indices=True)
-        differences = figure_of(own, "ewsaoi")[mine] - figure_of(other, "ewsaoi")[theirs]
+        _, mine, theirs = np.intersect1d(own.replications, other.replications, return_indices=True)
+        differences = (
+            self._figures[label]["ewsaoi"][mine] - self._figures[self.baseline]["ewsaoi"][theirs]
+        )
         return mean_of(differences, self.confidence) if len(differences) else None
 
     def _estimate(self, label: str) -> Estimate:
         samples, means = self._samples[label], {name: self._mean(label, name) for name in FIGURES}
         ewsaoi, paired = cast(Mean, means["ewsaoi"]), self._difference(label)
         values: dict[str, Any] = {name: mean and mean.value for name, mean in means.items()}
-        ages = [math.fsum(ages) / len(ages) for ages in mean_ages_of(samples).T.tolist()]
+        ages = [math.fsum(ages) / len(ages) for ages in self._figures[label]["mean_age"].T.tolist()]
         return Estimate(
             **values,
             runs=len(samples),
@@ -110,9 +118,10 @@ class Comparison(Tabular):
             difference_stderr=paired.stderr if paired else None,
             difference_ci_low=paired.ci_low if paired else None,
             difference_ci_high=paired.ci_high if paired else None,
-            worst_replication=int(samples[np.argmax(figure_of(samples, "ewsaoi")), 0]),
+            worst_replication=int(samples.replications[np.argmax(self._figures[label]["ewsaoi"])]),
             engine=self._point.cells[label].engine,
             mean_age=dict(zip(self.scenario.names, ages, strict=True)),
+            warnings=self._point.cells[label].warnings,
         )
 
     def replay(
@@ -152,14 +161,18 @@ class Comparison(Tabular):
         import polars as pl
 
         kinds = {"runs": pl.Int64, "worst_replication": pl.Int64, "engine": pl.String}
-        names = [name for name in Estimate.__dataclass_fields__ if name != "mean_age"]
+        names = [
+            name for name in Estimate.__dataclass_fields__ if name not in ("mean_age", "warnings")
+        ]
         schema = {"policy": pl.String} | {name: kinds.get(name, pl.Float64) for name in names}
         schema |= {"lower_bound": pl.Float64, "optimum": pl.Float64, "error": pl.String}
+        schema |= {"warnings": pl.String}
         rows = [
             (
                 label,
                 *(getattr(self.policies.get(label), name, None) for name in names),
                 *(self.lower_bound, self.optimum, self.errors.get(label)),
+                "; ".join(getattr(self.policies.get(label), "warnings", ())) or None,
             )
             for label in self._study.policies
         ]
@@ -174,8 +187,8 @@ class Comparison(Tabular):
             pl.DataFrame(
                 [
                     [label] * len(rows),
-                    rows[:, 0].astype(int),
-                    *(figure_of(rows, f) for f in FIGURES),
+                    rows.replications,
+                    *(self._figures[label][f] for f in FIGURES),
                 ],
                 schema,
                 orient="col",
@@ -202,9 +215,15 @@ class Comparison(Tabular):
         from aoiemu.display.curves import draw_ranking
 
         means = {label: cast(Mean, self._mean(label, "ewsaoi")) for label in self.policies}
-        marks = [(label, m.value, m.ci_low, m.ci_high) for label, m in means.items()]
-        caption = f"{FIGURES['ewsaoi']}, with {self.confidence:.0%} intervals"
+        marks = [
+            (label + " (!)" * bool(self.policies[label].warnings), m.value, m.ci_low, m.ci_high)
+            for label, m in means.items()
+        ]
+        caption = f"{FIGURES['ewsaoi']}, with {level(self.confidence)} intervals"
         return finish(draw_ranking(marks, self.optimum, self.lower_bound, caption), path)
+
+    def _warnings(self) -> list[str]:
+        return [f"{label}: {text}" for label, e in self.policies.items() for text in e.warnings]
 
     def _sheet(self) -> Sheet:
         if self._point.scenario is None:
@@ -214,7 +233,11 @@ class Comparison(Tabular):
         columns += [f"above\n{'optimum' if self.optimum else 'bound'}"] if reference else []
         rows: list[list[Cell]] = [
             [
-                *(label, each.runs, plus_minus(each.ewsaoi, each.ci_high)),
+                *(
+                    label + " (!)" * bool(each.warnings),
+                    each.runs,
+                    plus_minus(each.ewsaoi, each.ci_high),
+                ),
                 None
                 if label == self.baseline
                 else plus_minus(each.difference, each.difference_ci_high),
@@ -225,7 +248,7 @@ class Comparison(Tabular):
         ]
         sheet: Sheet = [
             f"{counted(len(rows), 'policy', 'policies')} on {describe_network(self.scenario)}; "
-            f"seed {self.scenario.seed}, {100 * self.confidence:g}% intervals",
+            f"seed {self.scenario.seed}, {level(self.confidence)} intervals",
             Table("", [*columns, "worst\nreplication"], rows),
         ]
         if self.optimum:
@@ -233,4 +256,5 @@ class Comparison(Tabular):
             sheet += optimum_caveat(self.scenario)
         if self.lower_bound:
             sheet.append(f"Long-run lower bound: {self.lower_bound:,.4f} slots")
+        sheet += [f"(!) {warning}" for warning in self._warnings()]
         return sheet + [f"FAILED: {label}, {error}" for label, error in self.errors.items()]

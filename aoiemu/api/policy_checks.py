@@ -13,10 +13,10 @@ from aoiemu.model.arrivals import BernoulliArrivals
 from aoiemu.model.channels import GilbertElliottChannel
 from aoiemu.model.parts import Feedback
 from aoiemu.model.scenario import Client, Scenario
-from aoiemu.policies.base import ResolvedPolicy
+from aoiemu.policies.base import ResolvedPolicy, own_code
 from aoiemu.policies.lookup import BUILT_IN, PolicyLike, resolve
-from aoiemu.policies.purity import global_randomness
 from aoiemu.study.tasks import NeedsEmulator, Task, perform
+from aoiemu.tracking.randomness import watch_randomness
 
 _RARE = BernoulliArrivals(0.1)
 _NETWORKS = {
@@ -84,16 +84,18 @@ def _events(scenario: Scenario, policy: ResolvedPolicy) -> list[Event]:
 
 
 def _faults(scenario: Scenario, policy: ResolvedPolicy) -> list[tuple[str, str]]:
-    before = global_randomness()
     try:
-        events, again = _events(scenario, policy), _events(scenario, policy)
+        with watch_randomness(own_code(scenario, policy)) as randomness:
+            events, again = _events(scenario, policy), _events(scenario, policy)
     except PolicyError as error:
         return [("failure", str(error).removeprefix(f"policy {policy.name!r} "))]
     faults = []
     if events != again:
         faults.append(("randomness", "two runs with one seed differ; draw from view.rng alone"))
-    elif before != global_randomness():
-        faults.append(("randomness", "it draws from a global generator; use view.rng"))
+    elif randomness.is_unseeded:
+        faults.append(
+            ("randomness", "it draws from a generator that the seed does not fix; use view.rng")
+        )
     # Starved: left out for half a run, in which a sound policy serves the client often.
     served, deserved = (
         _late_attempts(events),

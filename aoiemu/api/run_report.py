@@ -73,6 +73,7 @@ class Report(Statistics, Tabular):
             "utilisation": self.utilisation,
             "lower_bound": self.lower_bound,
             "clients": msgspec.to_builtins(list(self.clients), str_keys=True),
+            "warnings": self.warnings,
             "units": dict(UNITS),
         }
 
@@ -136,7 +137,7 @@ class Report(Statistics, Tabular):
         if starved := [client.name for client in self.clients if not client.deliveries]:
             more = f" and {len(starved) - 10:,} more" if len(starved) > 10 else ""
             sheet.append(f"Nothing was delivered to: {', '.join(starved[:10])}{more}.")
-        return sheet
+        return sheet + [f"(!) {warning}" for warning in self.warnings]
 
     def _network_table(self) -> Table:
         rows: list[list[Cell]] = [

@@ -13,7 +13,6 @@ from aoiemu.api.arguments import (
     as_scenario,
     open_log,
     warn_if_partial,
-    why_unstable,
 )
 from aoiemu.api.run_report import Report
 from aoiemu.display.progress import Advance, progress_bar
@@ -26,9 +25,9 @@ from aoiemu.model import checks, description
 from aoiemu.model.limits import MAX_SEED
 from aoiemu.model.parts import plain_settings
 from aoiemu.model.scenario import Scenario
-from aoiemu.policies.base import ResolvedPolicy
+from aoiemu.policies.base import ResolvedPolicy, own_code
 from aoiemu.policies.lookup import PolicyLike, built_in, policy_for, resolve
-from aoiemu.policies.purity import STRAY_RANDOMNESS, randomness_watch
+from aoiemu.tracking.randomness import UNSEEDED, watch_randomness
 from aoiemu.version import __version__
 
 
@@ -51,17 +50,17 @@ def run(
         scenario = replace(scenario, seed=seed)
     replication = checks.integer("replication", replication, 0, MAX_SEED)
     resolved = policy_for(scenario, policy)
-    if reason := why_unstable(scenario, resolved):
+    if reason := resolved.why_unstable(scenario):
         warn(reason)
-    strayed = randomness_watch(scenario, resolved)
-    batches = emulate(scenario, resolved, replication)
-    if log is not None:
-        header = header_of(scenario, resolved, replication)
-        batches = write_log(as_path("log", log), header, batches, overwrite=overwrite)
-    with progress_bar("frames", wanted=progress) as advance:
-        statistics = reduce_events(scenario, _watched(batches, scenario, advance))
-    if strayed():
-        warn(STRAY_RANDOMNESS)
+    with watch_randomness(own_code(scenario, resolved)) as randomness:
+        batches = emulate(scenario, resolved, replication)
+        if log is not None:
+            header = header_of(scenario, resolved, replication)
+            batches = write_log(as_path("log", log), header, batches, overwrite=overwrite)
+        with progress_bar("frames", wanted=progress) as advance:
+            statistics = reduce_events(scenario, _watched(batches, scenario, advance))
+    if randomness.is_unseeded:
+        warn(UNSEEDED)
     return Report(
         **vars(statistics),
         scenario=scenario,

@@ -11,7 +11,6 @@ from aoiemu.api.arguments import (
     ScenarioLike,
     as_path,
     as_scenario,
-    why_unstable,
 )
 from aoiemu.api.comparison import Comparison
 from aoiemu.api.sweep_result import Sweep
@@ -29,9 +28,11 @@ from aoiemu.policies.base import ResolvedPolicy
 from aoiemu.policies.lookup import resolve_all
 from aoiemu.study.executors import Executors, local_cores
 from aoiemu.study.grid import grid_points
-from aoiemu.study.plan import Engine, Point, Study, load_manifest, save_manifest
-from aoiemu.study.runner import Runner, precision_shortfall
+from aoiemu.study.plan import Engine, Point, Study, load_manifest
+from aoiemu.study.precision import runs_wanted
+from aoiemu.study.runner import Runner
 from aoiemu.study.store import open_store
+from aoiemu.tracking.randomness import UNSEEDED
 
 PAPER_POLICIES = ("greedy", "randomized", "randomized_wc", "max_weight", "whittle")
 
@@ -55,6 +56,8 @@ class StudyOptions(TypedDict, total=False):
     """Default: all local cores."""
     scheduler: str | None
     """The address of a Dask scheduler to use in place of local cores."""
+    time_limit: float | None
+    """Seconds after which a replication is stopped, and its policy fails at that point."""
     store: PathLike | None
     """A file that keeps finished work, so that it is not done again."""
     progress: bool
@@ -69,8 +72,8 @@ def compare(
 ) -> Comparison:
     """Run replications 0 to runs - 1 of every policy, each replication on the same luck.
 
-    Options: baseline, confidence, precision, max_runs, optimum, engine, workers, scheduler, store
-    and progress. docs/studies.md explains them.
+    Options: baseline, confidence, precision, max_runs, optimum, engine, workers, scheduler,
+    time_limit, store and progress. docs/studies.md explains them.
     """
     point = Point({}, as_scenario(scenario), checks.integer("runs", runs, 1, MAX_RUNS))
     resolved = resolve_all(policies)
@@ -120,7 +123,11 @@ def load_study(store: PathLike, position: int = -1) -> Sweep:
     with open_store(as_path("store", store), create=False) as opened:
         study = load_manifest(opened, position)
     cells = [(point, cell) for point in study.points for cell in point.cells.values()]
-    if any(len(cell.samples) < point.runs and not cell.error for point, cell in cells):
+    lacking = [cell for point, cell in cells if len(cell.samples) < point.runs and not cell.error]
+    for cell in lacking:
+        if UNSEEDED in cell.warnings:
+            cell.error = "it was not stored, because the seed does not fix its runs"
+    if any(cell.error is None for cell in lacking):
         warn("the study is unfinished, so some results have fewer runs than planned or none")
     return Sweep(study, {})
 
@@ -132,24 +139,22 @@ def _carry_out(
     max_runs = checks.integer("max_runs", options.get("max_runs", 100_000), 1, MAX_RUNS)
     workers, path = options.get("workers"), options.get("store")
     cores = local_cores() if workers is None else checks.integer("workers", workers, 1, MAX_WORKERS)
+    limit = options.get("time_limit")
+    limit = None if limit is None else checks.positive("time_limit", limit)
     notify = functools.cache(warn)  # each message once
-    for point in points:
-        for policy in policies.values():
-            if point.scenario and (reason := why_unstable(point.scenario, policy)):
-                notify(f"{_place(point)}{reason}")
     with (
         open_store(as_path("store", path), create=True) if path else nullcontext() as store,
-        Executors(cores, options.get("scheduler")) as executors,
+        Executors(cores, options.get("scheduler"), limit, notify) as executors,
         progress_bar("runs", wanted=options.get("progress", True)) as advance,
     ):
         runner = Runner(study, policies, executors, store, max_runs, notify, advance)
         runner.run(engine, always_spawn=workers is not None)
         for point in points:
             point.optimum = _optimum_at(point, options.get("optimum"), notify)
-            if precision_shortfall(study, point) > 1:
-                notify(f"{_place(point)}the precision was not reached in {point.runs:,} runs")
-        if store:
-            save_manifest(store, study)
+        runner.save()
+    for point in points:
+        if not runs_wanted(study, point)[1]:
+            notify(f"{point.place}the precision was not reached in {point.runs:,} runs")
     return study
 
 
@@ -172,10 +177,6 @@ def _checked_study(
     return Study(points, labels, baseline, confidence, precision), engine
 
 
-def _place(point: Point) -> str:
-    return "".join(f"{name} = {value}: " for name, value in point.parameters.items())
-
-
 def _optimum_at(point: Point, wanted: bool | None, notify: Callable[[str], None]) -> float | None:
     scenario = point.scenario
     if scenario is None or wanted is False:
@@ -187,6 +188,6 @@ def _optimum_at(point: Point, wanted: bool | None, notify: Callable[[str], None]
         value, _ = optimum(problem)
     except NotApplicable as reason:
         if wanted:
-            notify(f"{_place(point)}the optimum {reason}")
+            notify(f"{point.place}the optimum {reason}")
         return None
     return float(ewsaoi_of(value.objective, scenario.weights, scenario.slots_per_frame))

@@ -8,7 +8,7 @@ from aoiemu.api.arguments import PathLike
 from aoiemu.api.comparison import Comparison
 from aoiemu.api.tabular import Tabular
 from aoiemu.display.sheet import Cell, Sheet, Table
-from aoiemu.display.text import plus_minus
+from aoiemu.display.text import level, plus_minus
 from aoiemu.errors import InputError, unknown
 from aoiemu.policies.base import ResolvedPolicy
 from aoiemu.study.plan import Parameter, Study
@@ -129,7 +129,9 @@ class Sweep(Tabular):
     def _sheet(self) -> Sheet:
         def shown(point: Comparison, label: str) -> str:
             found = point.policies.get(label)
-            return plus_minus(found.ewsaoi, found.ci_high) if found else "failed"
+            if found is None:
+                return "failed"
+            return "(!) " * bool(found.warnings) + plus_minus(found.ewsaoi, found.ci_high)
 
         names, points = list(self.points[0].parameters), self.points
         columns: list[tuple[str, Sequence[Cell]]] = [
@@ -141,10 +143,19 @@ class Sweep(Tabular):
         ]
         columns = [column for column in columns if any(cell is not None for cell in column[1])]
         headings, cells = zip(*columns, strict=True)
-        title = f"EWSAoI (slots), with {100 * self._study.confidence:g}% intervals"
+        title = f"EWSAoI (slots), with {level(self._study.confidence)} intervals"
         table = Table(title, headings, list(zip(*cells, strict=True)), range(len(names)))
         more = "Paired differences and worst replications are in --table and to_polars()."
-        return [table, more, *(f"FAILED at {failure}" for failure in self.errors)]
+        doubts = [f"(!) {p._point.place}{text}" for p in points for text in p._warnings()]
+        places: dict[str, list[str]] = {}
+        for point in points:
+            for error in dict.fromkeys(point.errors.values()):
+                places.setdefault(error, []).append(_named(point.parameters))
+        failures = [
+            f"FAILED at {first}{f' and {len(rest):,} more' if rest else ''}: {error}"
+            for error, (first, *rest) in places.items()
+        ]
+        return [table, more, *doubts, *failures]
 
 
 def _same(a: object, b: object) -> bool:

@@ -11,7 +11,7 @@ from typing import Any, TextIO
 
 import typer
 
-from aoiemu.cli.options import Json, Output, scenario_from_flags
+from aoiemu.cli.options import Json, Output, scenario_from_flags, tell
 from aoiemu.cli.studies import study_from_flags
 from aoiemu.errors import InputError
 
@@ -39,7 +39,12 @@ def as_command(function: Callable[..., Output]) -> Callable[..., None]:
         out = sys.stdout
         # Whatever a user's policy prints must not get mixed into the result.
         with contextlib.redirect_stdout(sys.stderr):
-            status = _print_all(function(**arguments), given["as_json"], out)
+            try:
+                status = _print_all(function(**arguments), given["as_json"], out)
+            except KeyboardInterrupt as interruption:
+                for note in getattr(interruption, "__notes__", ()):
+                    tell(note)
+                raise
         raise typer.Exit(status)
 
     keywords = [each.replace(kind=each.KEYWORD_ONLY) for each in parameters.values()]

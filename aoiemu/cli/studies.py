@@ -39,6 +39,9 @@ def study_from_flags(
     engine: Annotated[str, _flag(help="compiled or emulator; results are equal.")] = "compiled",
     workers: Annotated[int | None, _flag(help="Default: all local cores.")] = None,
     scheduler: Annotated[str | None, _flag(help="A Dask scheduler's address.")] = None,
+    time_limit: Annotated[
+        float | None, _flag(help="Seconds after which a replication is stopped, and fails.")
+    ] = None,
 ) -> dict[str, Any]:
     return {name: value for name, value in locals().items() if value is not None}
 
@@ -80,11 +83,9 @@ def sweep(
         grid[name] = _steps(text) if ":" in text and "{" not in text else parse_list(text)
     try:
         result = aoiemu.sweep(scenario, grid, store=None if no_store else store, **study)
-    except KeyboardInterrupt:
-        tell(
-            "Interrupted."
-            + (" The same command goes on from where this stopped." if not no_store else "")
-        )
+    except KeyboardInterrupt as interruption:
+        if not no_store:
+            interruption.add_note("The same command goes on from where this stopped.")
         raise
     if not no_store:
         tell(f"store: {store}")

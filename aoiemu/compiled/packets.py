@@ -25,9 +25,19 @@ def close_books(network: Any, totals: Any, first: int, last: int, lockstep: bool
     for index in range(len(totals)):
         known, total = network.inputs[index], totals[index]
         _count_ages(known, network.clients[index], total, last)
+        total.waiting = known.backlog
         if lockstep:  # what was neither delivered nor is still waiting was replaced
             total.arrivals = last - first + 1
             total.drops += total.arrivals - total.deliveries - known.backlog
+
+
+@kernel
+def note_midpoint(network: Any, totals: Any, frame: int) -> None:
+    for index in range(len(totals)):
+        known, total = network.inputs[index], totals[index]
+        _count_ages(known, network.clients[index], total, frame)
+        total.age_by_midpoint, total.deliveries_by_midpoint = total.age, total.deliveries
+        total.waiting_at_midpoint = known.backlog
 
 
 @kernel

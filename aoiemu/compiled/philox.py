@@ -30,7 +30,7 @@ _multiply_high = intrinsic(_high_word)
 
 @kernel
 def uniform(stream: Any, position: int) -> Any:
-    """Number `position`, from 0, of what Generator.random() gives for this stream."""
+    """Number `position`, from 0, of what `streams.uniforms` gives for this stream."""
     if position >> 2 != stream.block:
         _fill(stream, position >> 2)
     return np.int64(stream.words[position & 3] >> np.uint64(11)) * 2.0**-53

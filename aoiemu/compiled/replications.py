@@ -8,13 +8,14 @@ from aoiemu.compiled.jit import kernel
 from aoiemu.compiled.luck import delivers, next_arrival
 
 BY_TABLE, BY_SCORER, AMONG_ALL, AMONG_WAITING = range(4)
-FINISHED, RING_FULL, TABLE_SHORT, ODD_PRIORITY = range(4)
+FINISHED, RING_FULL, TABLE_SHORT, ODD_PRIORITY, STOPPED = range(5)
 
 
 class Setup(NamedTuple):
     frames: int
     slots_per_frame: int
     warmup: int
+    midpoint: int
     seed: int
     rule: int
     lockstep: bool
@@ -32,6 +33,12 @@ class Scratch(NamedTuple):
     """Takes the totals of the warm-up."""
     picks: Any
     """Takes the last replication's decisions, unless it is empty."""
+    pool: Any
+    """The values that a compiled priority reads."""
+    fault: Any
+    """Takes the client, frame and slot at which a compiled priority gives up."""
+    stop: Any
+    """One flag, which another thread may raise."""
 
 
 def run_replications(
@@ -79,8 +86,10 @@ def _run(setup: Setup, network: Any, scratch: Scratch, scorer: Any, counted: Any
             if setup.rule == BY_TABLE and oldest >= scratch.table.shape[1]:
                 return TABLE_SHORT, oldest
             status = _run_frame(setup, network, scratch, scorer, totals, frame)
-            if status != FINISHED:
-                return status, oldest
+            if status != FINISHED or scratch.stop[0]:
+                return status or STOPPED, oldest
+            if frame == setup.midpoint:
+                packets.note_midpoint(network, totals, frame)
         packets.close_books(network, totals, first, last, setup.lockstep)
     return FINISHED, oldest
 
@@ -118,7 +127,10 @@ def _score(setup: Setup, network: Any, scratch: Scratch, scorer: Any, frame: int
     if setup.tracks_channels:
         choice.predict_channels(network, (frame - 1) * setup.slots_per_frame + slot)
     inputs, scores = network.inputs, scratch.scores
-    return scorer(inputs.ctypes, scores.ctypes, len(scores), frame, slot) == 1
+    failed = scorer(inputs.ctypes, scores.ctypes, scratch.pool.ctypes, len(scores), frame, slot)
+    if failed >= 0:
+        scratch.fault[0], scratch.fault[1], scratch.fault[2] = failed, frame, slot
+    return failed < 0
 
 
 @kernel

@@ -2,6 +2,7 @@
 
 import math
 import unicodedata
+from decimal import Decimal
 
 _BIDI_CONTROLS = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
 
@@ -37,3 +38,8 @@ def plus_minus(mean: float | None, high: float | None) -> str:
     if mean is None:
         return "-"
     return figure(mean) if high is None else f"{figure(mean)} +- {high - mean:,.4f}"
+
+
+def level(confidence: float) -> str:
+    """With all its digits: 99.9999999% must not round to 100%."""
+    return f"{Decimal(repr(confidence)).scaleb(2):f}%"

@@ -1,6 +1,6 @@
 """One client's lossy channel, with the receiver at its far end."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -38,18 +38,18 @@ class Tape:
 def channel(
     client: Client,
     slots_per_frame: int,
-    rng: np.random.Generator,
+    open_stream: Callable[[], np.random.Generator],
     inbox: Mailbox[Attempt],
     feedback_path: Mailbox[Attempt | None],
     emit: Emit,
 ) -> Process:
     name = client.name
-    tape = Tape(outcome_blocks(channel_of(client), rng), f"the channel of client {name}")
+    attempt: Attempt = yield inbox.receive()  # a channel that is never used costs nothing more
+    tape = Tape(outcome_blocks(channel_of(client), open_stream()), f"the channel of client {name}")
     received: set[int] = set()
     # Only a queue that reorders can come back to a packet after a later one got through.
     forgets = is_built_in(client.queue) or client.feedback.is_perfect
     while True:
-        attempt: Attempt = yield inbox.receive()
         flags, packet = tape.at(attempt.sent), attempt.packet
         frame, slot = divmod(attempt.sent - 1, slots_per_frame)
         outcome: type[Delivery | Duplicate | Loss] = Loss
@@ -61,3 +61,4 @@ def channel(
             received.add(packet)
         emit(outcome(frame + 1, slot + 1, name, packet, _STATES[flags & ~HIT]))
         feedback_path.send(attempt)
+        attempt = yield inbox.receive()

@@ -1,6 +1,7 @@
 """Wires the entities together and runs the clock."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import simpy
 
@@ -45,7 +46,7 @@ def _connect(
     env.process(scheduler.run(to_scheduler, station.decisions))
     env.process(feedback_path(scenario, streams, to_feedback_path, station.feedback, emit))
     for index, (client, inbox) in enumerate(zip(scenario.clients, to_channels, strict=True)):
-        rng = streams.open(CHANNEL, index)
+        rng = partial(streams.open, CHANNEL, index)
         env.process(channel(client, scenario.slots_per_frame, rng, inbox, to_feedback_path, emit))
     # Last, so that every other entity is listening when the first slot begins.
     env.process(station.run(to_scheduler, to_channels, to_feedback_path))

@@ -161,6 +161,11 @@ def _check_recording_lasts(client: Client, slots: int) -> None:
             )
 
 
+def midpoint(scenario: Scenario) -> int:
+    """The last frame of the first half of those that are counted."""
+    return (scenario.warmup + 1 + scenario.frames) // 2
+
+
 def own_parts(scenario: Scenario) -> list[object]:
     """The arrivals, queues and channels that are a user's own code."""
     parts = (part for c in scenario.clients for part in (c.arrivals, c.queue, c.channel))

@@ -1,12 +1,14 @@
 """Random streams, keyed by seed, replication, purpose and client.
 
 Philox is counter-based: a stream needs no seeding, and its n-th number can be computed directly.
-The compiled engine relies on both.
+The compiled engine relies on both. NumPy promises to keep a bit generator's output, but not that
+of a Generator's methods, so the built-in parts draw through `uniforms`.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 # Purposes. The numbers are part of every result, so they never change.
 CHANNEL, ARRIVALS, FEEDBACK, POLICY = range(4)
@@ -22,3 +24,10 @@ class Streams:
     def open(self, purpose: int, client: int = 0) -> np.random.Generator:
         key = np.array([self.seed, self.replication], dtype=np.uint64)
         return np.random.Generator(np.random.Philox(key=key, counter=[0, 0, client, purpose]))
+
+
+def uniforms(rng: np.random.Generator, count: int) -> NDArray[np.float64]:
+    """The next numbers in [0, 1): each is the top 53 bits of a 64-bit word."""
+    if not isinstance(rng.bit_generator, np.random.Philox):  # a caller's own may have 32 bits
+        return rng.random(count)
+    return np.asarray((rng.bit_generator.random_raw(count) >> 11).view(np.int64) * 2.0**-53)

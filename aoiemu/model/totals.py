@@ -24,6 +24,12 @@ class Totals(NamedTuple):
     inter_delivery_squared: NDArray[np.int64]
     arrivals: NDArray[np.int64]
     drops: NDArray[np.int64]
+    waiting: NDArray[np.int64]
+    """Undelivered packets as the run ends."""
+    age_by_midpoint: NDArray[np.int64]
+    """This and the next two are as they stood halfway, to show whether the run has settled."""
+    deliveries_by_midpoint: NDArray[np.int64]
+    waiting_at_midpoint: NDArray[np.int64]
 
 
 def objective_of(mean_ages: Sequence[float], weights: Sequence[float]) -> float:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from aoiemu.model.streams import BLOCK
+from aoiemu.model.streams import BLOCK, uniforms
 
 # A step is stored as one byte of these flags.
 HIT = 1  # the transmission would get through, or a packet arrives
@@ -36,14 +36,14 @@ class TwoStateChain(NamedTuple):
         return min(1.0, good_share * self.p_good + self.bad_share * self.p_bad)
 
     def blocks(self, rng: np.random.Generator) -> Iterator[bytes]:
-        bad = bool(rng.random(2)[0] < self.bad_share)
+        bad = bool(uniforms(rng, 2)[0] < self.bad_share)
         while True:
-            block = self._steps(rng.random((BLOCK, 2)), bad)
+            block = self._steps(uniforms(rng, 2 * BLOCK).reshape(-1, 2), bad)
             bad = bool(block[-1] & BAD)
             yield block
 
-    def _steps(self, uniforms: NDArray[np.float64], was_bad: bool) -> bytes:
-        move, hit = np.ascontiguousarray(uniforms.T)
+    def _steps(self, numbers: NDArray[np.float64], was_bad: bool) -> bytes:
+        move, hit = np.ascontiguousarray(numbers.T)
         bad_if_good = move < self.good_to_bad
         bad_if_bad = move < 1 - self.bad_to_good
         # Where the two agree, the new state does not depend on the old one. Between such
@@ -60,4 +60,4 @@ class TwoStateChain(NamedTuple):
 def independent_blocks(rng: np.random.Generator, p: float) -> Iterator[bytes]:
     """Steps without memory: step t hits if number t - 1 of the stream is below p."""
     while True:
-        yield (rng.random(BLOCK) < p).tobytes()
+        yield (uniforms(rng, BLOCK) < p).tobytes()

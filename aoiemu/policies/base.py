@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from aoiemu.errors import InputError, describe_exception
-from aoiemu.model.scenario import Scenario
+from aoiemu.exact.stability import instability
+from aoiemu.model.scenario import Scenario, own_parts
 from aoiemu.policies.knowledge import Knowledge
 
 
@@ -39,6 +40,14 @@ class ResolvedPolicy:
 
     def start(self, scenario: Scenario, knowledge: Knowledge, rng: np.random.Generator) -> Decider:
         raise NotImplementedError
+
+    def why_unstable(self, scenario: Scenario) -> str | None:
+        return instability(scenario, randomized=False)
+
+
+def own_code(scenario: Scenario, policy: ResolvedPolicy) -> list[object]:
+    """All of the user's code that a run would call."""
+    return ([] if policy.code is None else [policy.code]) + own_parts(scenario)
 
 
 def blame(error: BaseException) -> str:

@@ -1,19 +1,21 @@
 """A priority function as a table by client and age, for the solver and the compiled engine."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 import numpy as np
 
 from aoiemu.errors import PolicyError
+from aoiemu.exact.assumptions import NotApplicable
 from aoiemu.exact.shares import Floats
 from aoiemu.model.queues import NoQueue
 from aoiemu.model.scenario import Scenario, gets_packet_every_frame, holds_one_packet
 from aoiemu.policies.base import blame
 from aoiemu.policies.knowledge import FIXED_INPUTS
 from aoiemu.policies.priority import PriorityPolicy, check_priority
-from aoiemu.policies.purity import repeatably
+from aoiemu.tracking.fingerprint import Fingerprint
+from aoiemu.tracking.randomness import watch_randomness
 
 
 def depends_on_age_alone(scenario: Scenario, policy: PriorityPolicy) -> bool:
@@ -73,7 +75,7 @@ class ByAge:
             rank_of = {value: rank for rank, value in enumerate(order)}
             return np.array([rank_of.get(value, math.nan) for value in values], dtype=float)
 
-        return np.split(repeatably(self._policy, ranked), np.cumsum(caps)[:-1])
+        return np.split(_repeatably(self._policy.code, ranked), np.cumsum(caps)[:-1])
 
     def falls_with_age(self, slots: int, ages: int) -> bool:
         return any(
@@ -82,3 +84,16 @@ class ByAge:
             for slot in range(1, 1 + (slots if "slot" in self._policy.inputs else 1))
             for earlier, later in pairwise(self._row(client, slot, ages, strict=False))
         )
+
+
+def _repeatably(code: object, evaluate: Callable[[], Floats]) -> Floats:
+    """What `evaluate` gives, provided that a second time gives the same and changes nothing."""
+    if code is None:
+        return evaluate()
+    with watch_randomness([code]) as randomness:
+        values = evaluate()  # may fill the function's own cache, which is harmless
+        before = Fingerprint(code).visible
+        same = np.array_equal(values, evaluate(), equal_nan=True)
+    if randomness.is_unseeded or not same or before != Fingerprint(code).visible:
+        raise NotApplicable("needs a priority without randomness or state of its own")
+    return values

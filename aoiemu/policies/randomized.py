@@ -8,8 +8,9 @@ from itertools import accumulate
 import numpy as np
 
 from aoiemu.exact.shares import shares
+from aoiemu.exact.stability import instability
 from aoiemu.model.scenario import Scenario
-from aoiemu.model.streams import BLOCK
+from aoiemu.model.streams import BLOCK, uniforms
 from aoiemu.policies.base import Decider, ResolvedPolicy
 from aoiemu.policies.knowledge import Knowledge
 
@@ -19,12 +20,15 @@ class RandomizedPolicy(ResolvedPolicy):
     work_conserving: bool
     """Draw among the clients with a waiting packet, or among all and idle on an empty one."""
 
+    def why_unstable(self, scenario: Scenario) -> str | None:
+        return instability(scenario, randomized=not self.work_conserving)
+
     def start(self, scenario: Scenario, knowledge: Knowledge, rng: np.random.Generator) -> Decider:
-        share, waiting, uniforms = shares(scenario), knowledge.next_packet, _uniforms(rng)
+        share, waiting, numbers = shares(scenario), knowledge.next_packet, _one_by_one(rng)
         all_bounds = list(accumulate(share))
 
         def draw(bounds: list[float]) -> int:
-            return bisect_right(bounds, next(uniforms) * bounds[-1], hi=len(bounds) - 1)
+            return bisect_right(bounds, next(numbers) * bounds[-1], hi=len(bounds) - 1)
 
         def among_all() -> int | None:
             client = draw(all_bounds)
@@ -37,6 +41,6 @@ class RandomizedPolicy(ResolvedPolicy):
         return Decider(among_waiting if self.work_conserving else among_all)
 
 
-def _uniforms(rng: np.random.Generator) -> Iterator[float]:
+def _one_by_one(rng: np.random.Generator) -> Iterator[float]:
     while True:
-        yield from rng.random(BLOCK).tolist()
+        yield from uniforms(rng, BLOCK).tolist()

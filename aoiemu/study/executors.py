@@ -1,23 +1,26 @@
-"""Where tasks run: here, in threads, in spawned processes, or on a Dask cluster."""
+"""Where tasks run: here, in threads, in worker processes, or on a Dask cluster."""
 
-import os
-import sys
-import threading
-import time
+import contextlib
+import faulthandler
 from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
-from concurrent.futures.process import BrokenProcessPool
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack
 from typing import Any
 
-from aoiemu.errors import InputError, describe_exception, missing_extra
-from aoiemu.study.tasks import Answer, Failure, Task, engine_digest, pack, perform, perform_packed
+from aoiemu.compiled.coverage import CannotCompile
+from aoiemu.errors import describe_exception
+from aoiemu.policies.base import own_code
+from aoiemu.study.cluster import Cluster, ClusterLost
+from aoiemu.study.parcels import Parcel, pack
+from aoiemu.study.processes import Processes
+from aoiemu.study.tasks import Answer, Control, Failure, Task, compiled_engine, perform
+from aoiemu.study.worker import Order, Refusal
 
 Answers = Iterator[tuple[Task, Answer]]
 Wanted = Callable[[Task], bool]
 
-_CRASHED = Failure("its worker process died, perhaps out of memory or in a library's own code")
+_NOT_COPIED = "another process cannot be given this code and the values that it reads"
 
 
 def local_cores() -> int:
@@ -29,119 +32,124 @@ def local_cores() -> int:
 class Executors(ExitStack):
     """Starts each kind of executor when it is first needed, and stops them all on exit."""
 
-    def __init__(self, workers: int, scheduler: str | None) -> None:
+    def __init__(
+        self,
+        workers: int,
+        scheduler: str | None,
+        time_limit: float | None,
+        notify: Callable[[str], None],
+    ) -> None:
         super().__init__()
-        self.workers = workers
-        self._packed: dict[tuple[int, int], bytes | None] = {}
-        self._processes: Any = None
-        self._cluster = self._connect(scheduler) if scheduler else None
-
-    def _connect(self, address: str) -> Executor:
-        try:
-            import distributed
-        except ImportError:
-            raise missing_extra("running on a Dask scheduler", "dask") from None
-        try:
-            client = distributed.Client(address, timeout=10, set_as_default=False)
-            self.enter_context(client)
-            client.wait_for_workers(1, timeout=60)
-        except (OSError, ValueError) as error:
-            raise InputError(f"cannot use the Dask scheduler at {address}: {error}") from None
-        self.workers = sum(client.nthreads().values())
-        executor: Executor = client.get_executor(pure=False)
-        return executor
+        self.running: list[Task] = []
+        self._control, self._notify, self._processes = Control(time_limit), notify, Processes()
+        self._parcels: dict[tuple[int, int], Parcel | None] = {}
+        self._harmless: dict[tuple[int, int], bool] = {}
+        self._lost: Failure | None = None
+        with ExitStack() as connecting:
+            self._cluster = Cluster(scheduler, connecting, notify) if scheduler else None
+            self.enter_context(connecting.pop_all())
+        self.workers = self._cluster.threads if self._cluster else workers
+        self.callback(self._processes.close)
+        self._threads = self.enter_context(ThreadPoolExecutor(self.workers))
+        self.callback(self._control.stop.fill, True)  # first, so that the threads end promptly
 
     def run(self, tasks: list[Task], wanted: Wanted, *, worth_spawning: bool) -> Answers:
         """Answers in the order they come. A task that is no longer `wanted` is not started."""
-        threaded, shipped, here = deque[Task](), deque[Task](), deque[Task]()
+        pooled, here = deque[Task](), list[Task]()
         for task in tasks:
-            if task.compiled and self._cluster is None:
-                threaded.append(task)  # the kernel releases the GIL
-            elif (self._cluster or (self.workers > 1 and worth_spawning)) and self._pack(task):
-                shipped.append(task)
+            spread = not task.compiled and self.workers > 1 and worth_spawning
+            if self._needs_a_process(task) or spread:
+                (pooled if self._parcel(task) else here).append(task)
             else:
+                (pooled if task.compiled else here).append(task)
+        for task, answer in self._feed(pooled, wanted):
+            if isinstance(answer, Refusal):
+                self._parcels[_cell_of(task)] = None
                 here.append(task)
-        with ThreadPoolExecutor(self.workers) as threads:
-            yield from _feed(threaded, wanted, self.workers, lambda t: threads.submit(perform, t))
-        yield from self._ship(shipped, wanted)
-        yield from ((task, perform(task)) for task in here if wanted(task))
+            else:
+                yield task, answer
+        yield from ((task, self._perform_here(task)) for task in here if wanted(task))
 
-    def _pack(self, task: Task) -> bytes | None:
-        """None if it cannot be pickled, say for holding an open file. Then it runs here."""
-        key = id(task.scenario), id(task.policy)
-        if key not in self._packed:
+    def _needs_a_process(self, task: Task) -> bool:
+        if self._cluster or self._control.time_limit:
+            return True
+        if not task.compiled:
+            return bool(own_code(task.scenario, task.policy))
+        if _cell_of(task) not in self._harmless:
             try:
-                self._packed[key] = pack(task.scenario, task.policy)
-            except Exception:
-                self._packed[key] = None
-        return self._packed[key]
+                harmless = compiled_engine().is_harmless(task.scenario, task.policy)
+            except CannotCompile:
+                harmless = True
+            self._harmless[_cell_of(task)] = harmless
+        return not self._harmless[_cell_of(task)]
 
-    def _ship(self, tasks: deque[Task], wanted: Wanted) -> Answers:
-        while tasks:
-            suspects = deque[Task]()
-            for task, answer in _feed(tasks, wanted, 2 * self.workers, self._submit):
-                if answer is _CRASHED:
-                    suspects.append(task)
-                else:
-                    yield task, answer
-            # A crash fails every task in the pool. Alone, only the one at fault fails again.
-            while suspects:
-                yield from _feed(suspects, wanted, 1, self._submit)
+    def _parcel(self, task: Task) -> Parcel | None:
+        if _cell_of(task) not in self._parcels:
+            self._parcels[_cell_of(task)] = pack(task.scenario, task.policy)
+        return self._parcels[_cell_of(task)]
 
-    def _submit(self, task: Task) -> Future[Answer]:
-        work: Any = (
-            perform_packed,
-            self._pack(task),
-            task.replications,
-            task.compiled,
-            engine_digest(),
-        )
-        future: Future[Answer]
+    def _perform_here(self, task: Task) -> Answer:
+        if self._control.time_limit:
+            return Failure(f"a time limit cannot be kept: {_NOT_COPIED}")
+        if self._cluster:
+            self._notify(f"{task.policy.name} runs here and not on the cluster: {_NOT_COPIED}")
+        self.running = [task]
+        with _crashes_reported():
+            answer = perform(task)
+        self.running = []
+        return answer
+
+    def _submit(self, task: Task) -> Future[Any]:
+        control = self._control
+        if task.compiled and not self._needs_a_process(task):  # the kernel releases the GIL
+            return self._threads.submit(perform, task._replace(control=control))
+        if (parcel := self._parcel(task)) is None:
+            return self._threads.submit(Refusal)
+        order = Order(parcel, task.replications, task.compiled, control.time_limit)
+        if self._cluster:
+            return self._cluster.submit(order)
+        return self._threads.submit(self._processes.fulfil, order, lambda: bool(control.stop[0]))
+
+    def _feed(self, tasks: deque[Task], wanted: Wanted) -> Iterator[tuple[Task, Answer | Refusal]]:
+        running: dict[Future[Any], Task] = {}
+        window = self.workers * (2 if self._cluster else 1)
         try:
-            future = (self._cluster or self._processes or self._spawn()).submit(*work)
-        except BrokenProcessPool:
-            future = self._spawn().submit(*work)
-        return future
+            while (tasks or running) and not self._lost:
+                while tasks and len(running) < window:
+                    if wanted(tasks[0]):
+                        running[self._submit(tasks[0])] = tasks[0]
+                    tasks.popleft()
+                self.running = list(running.values())
+                for future in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:
+                    answer = self._answer(future)
+                    yield running.pop(future), answer
+                if self._cluster:
+                    self._cluster.check()
+        except ClusterLost as reason:
+            self._lost = Failure(str(reason))
+        self.running = []
+        if self._lost:
+            yield from ((task, self._lost) for task in [*running.values(), *tasks])
 
-    def _spawn(self) -> Any:
-        import loky  # unlike multiprocessing, it does not run the user's script again
-
-        self._processes = loky.ProcessPoolExecutor(self.workers, initializer=_begin_worker)
-        self.callback(self._processes.shutdown, kill_workers=True)
-        return self._processes
-
-
-def _feed(
-    tasks: deque[Task], wanted: Wanted, window: int, submit: Callable[[Task], Future[Answer]]
-) -> Answers:
-    """Keep `window` tasks under way, and start no more once a worker has crashed."""
-    running: dict[Future[Answer], Task] = {}
-    crashed = False
-    while running or (tasks and not crashed):
-        while tasks and len(running) < window and not crashed:
-            if wanted(task := tasks.popleft()):
-                running[submit(task)] = task
-        for future in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:
-            answer: Answer
-            try:
-                answer = future.result()
-            except BrokenProcessPool:
-                answer, crashed = _CRASHED, True
-            except Exception as error:
-                answer = Failure(describe_exception(error))
-            yield running.pop(future), answer
+    def _answer(self, future: Future[Answer | Refusal]) -> Answer | Refusal:
+        try:
+            return future.result()
+        except Exception as error:
+            if self._cluster:
+                self._cluster.check(at_once=True)
+            return Failure(describe_exception(error))
 
 
-def _begin_worker() -> None:
-    import signal
+def _cell_of(task: Task) -> tuple[int, int]:
+    return id(task.scenario), id(task.policy)
 
-    sys.stdout = sys.stderr  # a policy's prints stay out of the parent's result
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # on Ctrl-C the parent stops its workers
-    parent = os.getppid()
 
-    def follow_parent() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    threading.Thread(target=follow_parent, daemon=True).start()
+@contextlib.contextmanager
+def _crashes_reported() -> Iterator[None]:
+    """Nothing can contain a crash in this process, but it can leave a traceback."""
+    with ExitStack() as stack:
+        if not faulthandler.is_enabled():
+            with contextlib.suppress(OSError, ValueError):  # there may be no standard error
+                faulthandler.enable(2)
+                stack.callback(faulthandler.disable)
+        yield

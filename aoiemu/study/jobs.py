@@ -7,25 +7,20 @@ import numpy as np
 
 from aoiemu.model.scenario import Scenario
 from aoiemu.policies.base import ResolvedPolicy
+from aoiemu.study.effort import rough_seconds
 from aoiemu.study.plan import Cell
 from aoiemu.study.samples import Samples, merged
 from aoiemu.study.tasks import Task
 
 _TASK_SECONDS = 0.5  # long enough to hide a task's overhead, short enough to lose to a kill
-_TASK_VALUES = 10**6  # replications times clients, which a task holds in memory
-
-
-def rough_seconds(scenario: Scenario, compiled: bool) -> float:
-    """For one replication. It only sizes tasks, so it has no bearing on results."""
-    clients = len(scenario.clients)
-    if compiled:
-        return 1e-9 * (scenario.slots * (20 + 2 * clients) + 200 * clients)
-    return 1e-7 * (scenario.slots * (80 + clients) + 1000 * clients)
+_TASK_VALUES = 500_000  # replications times clients, which a task holds in memory
 
 
 @dataclass
 class Job:
     label: str
+    place: str
+    """The point's parameters, to begin a message with."""
     scenario: Scenario
     policy: ResolvedPolicy
     cell: Cell
@@ -34,7 +29,7 @@ class Job:
     _failed_at: float = math.inf
 
     def tasks(self, multiple: int) -> list[Task]:
-        compiled, done = self.cell.engine == "compiled", self.cell.samples[:, 0].astype(int)
+        compiled, done = self.cell.engine == "compiled", self.cell.samples.replications
         missing = np.setdiff1d(np.arange(self.runs), done, assume_unique=True)
         seconds, clients = rough_seconds(self.scenario, compiled), len(self.scenario.clients)
         needed = len(missing) * max(seconds / _TASK_SECONDS, clients / _TASK_VALUES)
@@ -51,8 +46,16 @@ class Job:
 
     def wants(self, task: Task) -> bool:
         """Earlier replications still run after a failure, so that the first is the one named."""
-        same_engine = task.compiled == (self.cell.engine == "compiled")
-        return same_engine and task.replications[0] < self._failed_at
+        return self.is_current(task) and task.replications[0] < self._failed_at
+
+    def is_current(self, task: Task) -> bool:
+        return task.compiled == (self.cell.engine == "compiled")
+
+    def start_again(self, cell: Cell) -> None:
+        """In another engine, with nothing left of the first."""
+        vars(self.cell).update(vars(cell))
+        self.fresh.clear()
+        self._failed_at = math.inf
 
     def fail(self, task: Task, message: str) -> None:
         if task.replications[0] < self._failed_at:

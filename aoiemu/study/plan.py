@@ -4,15 +4,16 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import msgspec
+import numpy as np
 
 from aoiemu.errors import InputError
 from aoiemu.model import description
-from aoiemu.model.scenario import Scenario, own_parts
-from aoiemu.policies.base import ResolvedPolicy
-from aoiemu.policies.fingerprint import Fingerprint
-from aoiemu.study.samples import Samples, merged, no_samples
-from aoiemu.study.store import Store
+from aoiemu.model.scenario import Scenario
+from aoiemu.policies.base import ResolvedPolicy, own_code
+from aoiemu.study.samples import Samples, merged
+from aoiemu.study.store import FORMAT_VERSION, Store
 from aoiemu.study.tasks import engine_digest
+from aoiemu.tracking.fingerprint import Fingerprint
 
 Engine = Literal["compiled", "emulator"]
 Parameter = bool | int | float | str
@@ -25,8 +26,10 @@ class Cell:
     key: str
     """Names the scenario, the policy's code and the engines' code that its samples come from."""
     engine: Engine
-    samples: Samples
+    samples: Samples = field(default_factory=Samples)
     error: str | None = None
+    warnings: list[str] = field(default_factory=list)
+    """Why its numbers, or their intervals, may mislead."""
 
 
 @dataclass
@@ -38,6 +41,11 @@ class Point:
     cells: dict[str, Cell] = field(default_factory=dict)
     error: str | None = None
     optimum: float | None = None
+
+    @property
+    def place(self) -> str:
+        """To begin a message with."""
+        return "".join(f"{name} = {value}: " for name, value in self.parameters.items())
 
 
 @dataclass
@@ -53,34 +61,34 @@ def key_of(scenario: Scenario, policy: ResolvedPolicy, engine: Engine) -> str | 
     """None if the user's code refers to something whose changes could go unnoticed."""
     described = description.describe(scenario)
     del described["policy"], described["threshold"]  # neither bears on the samples
-    code = policy.name if policy.code is None else policy.code
+    code = own_code(scenario, policy)
     # With the engine in it, checking one engine against the other really runs both.
-    found = Fingerprint(
-        (msgspec.json.encode(described), own_parts(scenario), code, engine, engine_digest())
-    )
-    return None if found.has_generator else found.digest
+    known = msgspec.json.encode(described), engine, engine_digest()
+    # What a user's code draws from its `rng` may change with NumPy.
+    found = Fingerprint((known, policy.code is None and policy.name, code, code and np.__version__))
+    return None if found.holds_generator else found.digest
 
 
-def stored_samples(store: Store, key: str, scenario: Scenario, runs: int) -> Samples:
-    empty = no_samples(scenario)
-    return merged([empty, *store.samples(key, empty.shape[1])], runs)
+def plan_of(study: Study) -> str:
+    """Names the study in its store. Ask before any cell has changed its engine, and so its key."""
+    keys = [[cell.key for cell in point.cells.values()] for point in study.points]
+    return Fingerprint((study.policies, keys)).visible
 
 
-def save_manifest(store: Store, study: Study) -> None:
+def save_manifest(store: Store, plan: str, study: Study) -> None:
     points = [
         {
             **vars(point),
             "scenario": point.scenario and description.describe(point.scenario),
             "cells": {
-                label: {"key": cell.key, "engine": cell.engine, "error": cell.error}
+                label: {name: value for name, value in vars(cell).items() if name != "samples"}
                 for label, cell in point.cells.items()
             },
         }
         for point in study.points
     ]
-    keys = [[cell.key for cell in point.cells.values()] for point in study.points]
-    plan = str(Fingerprint((study.policies, keys)).digest)
-    store.set_manifest(plan, msgspec.json.encode({**vars(study), "points": points}).decode())
+    manifest = {**vars(study), "points": points, "format": FORMAT_VERSION}
+    store.set_manifest(plan, msgspec.json.encode(manifest).decode())
 
 
 def load_manifest(store: Store, position: int) -> Study:
@@ -89,15 +97,18 @@ def load_manifest(store: Store, position: int) -> Study:
         raise InputError(f"there is no study {position} among the store's {len(manifests)}")
     try:
         table = msgspec.json.decode(manifests[position])
-        return Study(**{**table, "points": [_load_point(store, each) for each in table["points"]]})
+        version = table.pop("format", 1)
+        points = [_load_point(store, each, version) for each in table["points"]]
+        return Study(**{**table, "points": points})
     except (msgspec.DecodeError, AttributeError, KeyError, TypeError) as error:
         raise InputError(f"the study's manifest is damaged: {error}") from None
 
 
-def _load_point(store: Store, table: dict[str, Any]) -> Point:
+def _load_point(store: Store, table: dict[str, Any], version: int) -> Point:
     scenario = table["scenario"] and description.rebuild(table["scenario"])
-    cells = {
-        label: Cell(**cell, samples=stored_samples(store, cell["key"], scenario, table["runs"]))
-        for label, cell in table["cells"].items()
-    }
+    cells = {label: Cell(**cell) for label, cell in table["cells"].items()}
+    for cell in cells.values():
+        cell.samples = merged(
+            store.samples(cell.key, len(scenario.clients), version), table["runs"]
+        )
     return Point(**{**table, "scenario": scenario, "cells": cells})

@@ -8,15 +8,18 @@ from dataclasses import dataclass
 from aoiemu.compiled.coverage import why_not_compiled
 from aoiemu.model.scenario import Scenario
 from aoiemu.policies.base import ResolvedPolicy
-from aoiemu.policies.purity import STRAY_RANDOMNESS
+from aoiemu.study.effort import rough_seconds
 from aoiemu.study.executors import Executors
-from aoiemu.study.jobs import Job, rough_seconds
-from aoiemu.study.plan import Cell, Engine, Point, Study, key_of, save_manifest, stored_samples
-from aoiemu.study.samples import figure_of, mean_of, merged, no_samples
+from aoiemu.study.jobs import Job
+from aoiemu.study.plan import Cell, Engine, Study, key_of, plan_of, save_manifest
+from aoiemu.study.precision import doubts_about, runs_wanted
+from aoiemu.study.samples import merged
 from aoiemu.study.store import Store
-from aoiemu.study.tasks import Done, Failure, NeedsEmulator
+from aoiemu.study.tasks import Answer, Done, Failure, Task, spelt
+from aoiemu.tracking.randomness import UNSEEDED
 
 _SPAWN_SECONDS = 1.5  # less emulation than this is done before processes would have started
+_MOST_WARNINGS = 5
 
 
 @dataclass
@@ -28,43 +31,68 @@ class Runner:
     max_runs: int
     notify: Callable[[str], None]
     advance: Callable[[int, int], None]
+    _plan: str = ""
 
     def run(self, engine: Engine, *, always_spawn: bool) -> None:
         for point in self.study.points:
             if point.scenario is not None:
-                for label in self.policies:
-                    point.cells[label] = self._new_cell(point.scenario, label, engine)
+                for label, policy in self.policies.items():
+                    if reason := policy.why_unstable(point.scenario):
+                        self.notify(f"{point.place}{reason}")
+                    point.cells[label] = self._first_cell(point.scenario, label, engine)
+        self._plan = plan_of(self.study)
         while self._do(self._jobs(), always_spawn) or self._ask_for_more():
             pass  # a pass can leave work: for the emulator, or for more precision
+        self._warn_of_doubts()
 
-    def _new_cell(self, scenario: Scenario, label: str, engine: Engine) -> Cell:
-        policy = self.policies[label]
-        key = key_of(scenario, policy, engine) if self.store else ""
+    def _warn_of_doubts(self) -> None:
+        """Every cell keeps its own warnings. A sweep could have hundreds, so few are issued."""
+        messages = []
+        for point in self.study.points:
+            for label, cell in point.cells.items():
+                if point.scenario and cell.error is None:
+                    unstable = self.policies[label].why_unstable(point.scenario)
+                    doubts = [doubt.text for doubt in doubts_about(point.scenario, cell.samples)]
+                    cell.warnings += [unstable, *doubts] if unstable else doubts
+                    if doubts and not unstable:  # that was warned of beforehand
+                        messages.append(f"{point.place}{label}: {'; '.join(doubts)}")
+        for message in messages[:_MOST_WARNINGS]:
+            self.notify(message)
+        if more := len(messages[_MOST_WARNINGS:]):
+            self.notify(f"{more:,} more results have such warnings, which their table lists")
+
+    def save(self) -> None:
+        if self.store:
+            save_manifest(self.store, self._plan, self.study)
+
+    def _first_cell(self, scenario: Scenario, label: str, engine: Engine) -> Cell:
+        if engine == "compiled" and (reason := why_not_compiled(scenario, self.policies[label])):
+            return self._emulated_cell(scenario, label, reason)
+        return self._cell(scenario, label, engine)
+
+    def _emulated_cell(self, scenario: Scenario, label: str, reason: str) -> Cell:
+        self.notify(f"{label} runs in the emulator: {reason}")
+        return self._cell(scenario, label, "emulator")
+
+    def _cell(self, scenario: Scenario, label: str, engine: Engine) -> Cell:
+        key = key_of(scenario, self.policies[label], engine) if self.store else ""
         if key is None:
             self.notify(f"{label} uses an object whose changes cannot be seen, so is never reused")
-        cell = Cell(uuid.uuid4().hex if key is None else key, engine, no_samples(scenario))
-        if engine == "compiled" and (reason := why_not_compiled(scenario, policy)):
-            self._use_emulator(cell, label, reason)
-        return cell
-
-    def _use_emulator(self, cell: Cell, label: str, reason: str) -> None:
-        cell.engine = "emulator"
-        self.notify(f"{label} runs in the emulator: {reason}")
+        return Cell(uuid.uuid4().hex if key is None else key, engine)
 
     def _jobs(self) -> list[Job]:
         """One for each cell that has not failed, with what the store has for it loaded."""
         jobs = [
-            Job(label, point.scenario, self.policies[label], cell, point.runs)
+            Job(label, point.place, point.scenario, self.policies[label], cell, point.runs)
             for point in self.study.points
             for label, cell in point.cells.items()
             if point.scenario is not None and cell.error is None
         ]
-        if self.store:
-            save_manifest(self.store, self.study)
-            for job in jobs:
-                if len(job.cell.samples) < job.runs:
-                    stored = stored_samples(self.store, job.cell.key, job.scenario, job.runs)
-                    job.cell.samples = merged([job.cell.samples, stored], job.runs)
+        self.save()
+        for job in jobs:
+            if self.store and len(job.cell.samples) < job.runs:
+                stored = self.store.samples(job.cell.key, len(job.scenario.clients))
+                job.cell.samples = merged([job.cell.samples, *stored], job.runs)
         return jobs
 
     def _do(self, jobs: list[Job], always_spawn: bool) -> bool:
@@ -75,47 +103,51 @@ class Runner:
         emulated = (task for task in tasks if not task.compiled)
         seconds = sum(len(t.replications) * rough_seconds(t.scenario, False) for t in emulated)
         total, done = sum(job.runs for job in jobs), sum(len(job.cell.samples) for job in jobs)
-        for task, answer in self.executors.run(
-            tasks,
-            wanted=lambda task: job_of[id(task)].wants(task),
-            worth_spawning=always_spawn or seconds > _SPAWN_SECONDS,
-        ):
-            job = job_of[id(task)]
-            if isinstance(answer, NeedsEmulator):
-                self._use_emulator(job.cell, job.label, answer.reason)
-            elif isinstance(answer, Failure):
-                job.fail(task, answer.message)
-            else:
-                self._keep(job, answer)
-                self.advance(done := done + len(answer.samples), total)
+        try:
+            for task, answer in self.executors.run(
+                tasks,
+                wanted=lambda task: job_of[id(task)].wants(task),
+                worth_spawning=always_spawn or seconds > _SPAWN_SECONDS,
+            ):
+                self._take(job_of[id(task)], task, answer)
+                self.advance(done := done + len(task.replications), total)
+        except KeyboardInterrupt as interruption:
+            for task in self.executors.running[:10]:
+                job = job_of[id(task)]
+                running = f"{job.place}{job.label}, {spelt(task.replications)}"
+                interruption.add_note(f"Interrupted while running {running}")
+            raise
         for job in jobs:
             job.finish()
         return bool(tasks)
 
+    def _take(self, job: Job, task: Task, answer: Answer) -> None:
+        if not job.is_current(task):  # it was under way when its cell changed engines
+            return
+        if isinstance(answer, Failure):
+            job.fail(task, answer.message)
+        elif isinstance(answer, Done):
+            self._keep(job, answer)
+        else:
+            if answer.failed_audit and self.store:
+                self.store.drop_samples(job.cell.key)
+            job.start_again(self._emulated_cell(job.scenario, job.label, answer.reason))
+
     def _keep(self, job: Job, answer: Done) -> None:
         job.fresh.append(answer.samples)
-        if answer.used_stray_randomness:  # not stored, or reusing it would lose the warning
-            self.notify(f"{job.label}: {STRAY_RANDOMNESS}")
-        elif self.store:
+        if answer.is_unseeded and UNSEEDED not in job.cell.warnings:
+            job.cell.warnings.append(UNSEEDED)
+            self.notify(f"{job.label}: {UNSEEDED}")
+            if self.store:  # reusing any of its samples would lose the warning
+                self.store.drop_samples(job.cell.key)
+        if self.store and UNSEEDED not in job.cell.warnings:
             self.store.add_samples(job.cell.key, answer.samples)
 
     def _ask_for_more(self) -> bool:
         """Raise the runs at points that lack precision. This depends on the samples alone."""
         raised = False
         for point in self.study.points:
-            shortfall = precision_shortfall(self.study, point)
-            if shortfall > 1 and point.runs < self.max_runs:
-                growth = min(10, max(1.2, 1.1 * shortfall**2))
-                point.runs, raised = min(self.max_runs, math.ceil(point.runs * growth)), True
+            wanted = min(self.max_runs, runs_wanted(self.study, point)[0])
+            if wanted > point.runs:
+                point.runs, raised = wanted, True
         return raised
-
-
-def precision_shortfall(study: Study, point: Point) -> float:
-    """The widest interval at a point, as a multiple of the width asked for."""
-    worst = 0.0
-    for cell in point.cells.values():
-        if study.precision and cell.error is None and len(cell.samples):
-            mean = mean_of(figure_of(cell.samples, "ewsaoi"), study.confidence)
-            half_width = math.inf if mean.ci_high is None else mean.ci_high - mean.value
-            worst = max(worst, half_width / (study.precision * mean.value))
-    return worst

@@ -1,16 +1,19 @@
-"""Finished work on disk, format version 1: an SQLite file, so a kill never leaves half a write."""
+"""Finished work on disk, format version 2: an SQLite file, so a kill never leaves half a write."""
 
 import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Literal
 
+import msgspec
 import numpy as np
 
 from aoiemu.errors import InputError, file_errors
+from aoiemu.model.totals import Totals
 from aoiemu.study.samples import Samples
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _APPLICATION_ID = int.from_bytes(b"aoie")
 _SCHEMA = f"""
 BEGIN IMMEDIATE;
@@ -22,6 +25,16 @@ PRAGMA application_id = {_APPLICATION_ID};
 PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
 """
+_FORMAT_1_FIGURES = (
+    *("ewsaoi", "objective", "slot_level_age", "utilisation"),
+    *("max_age", "throughput", "mean_delay", "drop_share"),
+)
+
+
+class _Column(msgspec.Struct):
+    type: Literal["|i1", "<i2", "<i4", "<i8", "<f8"]
+    shape: list[int]
+    data: bytes
 
 
 class Store:
@@ -31,14 +44,27 @@ class Store:
         self._database = database
 
     def add_samples(self, key: str, samples: Samples) -> None:
-        row = key, int(samples[0, 0]), len(samples), samples.astype("<f8").tobytes()
+        columns = {}
+        for name, values in samples.columns.items():
+            kind = values.dtype.newbyteorder("<")
+            columns[name] = {
+                "type": kind.str,
+                "shape": values.shape,
+                "data": values.astype(kind).tobytes(),
+            }
+        row = key, int(samples.replications[0]), len(samples), msgspec.msgpack.encode(columns)
         self._database.execute("INSERT OR REPLACE INTO samples VALUES (?, ?, ?, ?)", row)
 
-    def samples(self, key: str, width: int) -> list[Samples]:
-        rows = self._database.execute("SELECT count, data FROM samples WHERE key = ?", (key,))
+    def drop_samples(self, key: str) -> None:
+        self._database.execute("DELETE FROM samples WHERE key = ?", (key,))
+
+    def samples(self, key: str, clients: int, version: int = FORMAT_VERSION) -> list[Samples]:
+        """`version` is the format of the study that they belong to."""
+        rows = self._database.execute("SELECT first, count, data FROM samples WHERE key = ?", [key])
+        read = _read_format_1 if version == 1 else _read
         try:
-            return [np.frombuffer(data, "<f8").reshape(count, width) for count, data in rows]
-        except (TypeError, ValueError):
+            return [read(first, count, data, clients) for first, count, data in rows]
+        except (TypeError, ValueError, msgspec.DecodeError):
             raise sqlite3.DatabaseError("its samples are damaged") from None
 
     def set_manifest(self, plan: str, manifest: str) -> None:
@@ -50,6 +76,22 @@ class Store:
         return [
             row[0] for row in self._database.execute("SELECT manifest FROM studies ORDER BY id")
         ]
+
+
+def _read(first: int, count: int, data: bytes, clients: int) -> Samples:
+    columns = {
+        name: np.frombuffer(column.data, column.type).reshape(count, *column.shape[1:])
+        for name, column in msgspec.msgpack.decode(data, type=dict[str, _Column]).items()
+    }
+    if any(np.shape(columns.get(name, ())) != (count, clients) for name in Totals._fields):
+        raise ValueError
+    return Samples(np.arange(first, first + count), columns)
+
+
+def _read_format_1(_first: int, count: int, data: bytes, clients: int) -> Samples:
+    rows = np.frombuffer(data, "<f8").reshape(count, 1 + len(_FORMAT_1_FIGURES) + clients)
+    columns = dict(zip(_FORMAT_1_FIGURES, rows.T[1:], strict=False))
+    return Samples(rows[:, 0].astype(np.int64), columns | {"mean_age": rows[:, -clients:]})
 
 
 @contextmanager
@@ -70,8 +112,10 @@ def open_store(path: Path, *, create: bool) -> Iterator[Store]:
             database.executescript(_SCHEMA)
         elif application != _APPLICATION_ID:
             raise InputError(f"{path} is not an aoiemu store")
-        elif version != FORMAT_VERSION:
+        elif not 1 <= version <= FORMAT_VERSION:
             raise InputError(f"{path} has format {version}, which needs a newer aoiemu")
+        elif create and version < FORMAT_VERSION:  # its rows stay as they are
+            database.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
         yield Store(database)
     except sqlite3.Error as error:
         raise InputError(f"cannot use the store {path}: {error}") from None

@@ -1,7 +1,8 @@
 """A piece of a study's work, and how it is done wherever it runs."""
 
-import pickle
-import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
@@ -9,13 +10,31 @@ import numpy as np
 from aoiemu.analysis.reducer import Reducer, totals_of
 from aoiemu.compiled.coverage import CannotCompile
 from aoiemu.emulator.network import emulate
-from aoiemu.errors import InputError
-from aoiemu.model.scenario import Scenario, own_parts
+from aoiemu.errors import InputError, describe_exception
+from aoiemu.model.scenario import Scenario
 from aoiemu.model.totals import Totals
-from aoiemu.policies.base import ResolvedPolicy, blame
-from aoiemu.policies.fingerprint import Fingerprint, source_digest
-from aoiemu.policies.purity import randomness_watch
-from aoiemu.study.samples import Samples, samples_of
+from aoiemu.policies.base import ResolvedPolicy, own_code
+from aoiemu.study import audit
+from aoiemu.study.samples import Samples
+from aoiemu.tracking.libraries import source_digest
+from aoiemu.tracking.randomness import watch_randomness
+
+
+class Control:
+    """Tells which replication is under way, and lets another thread stop a compiled one."""
+
+    def __init__(self, time_limit: float | None = None) -> None:
+        self.time_limit = time_limit
+        self.stop = np.zeros(1, np.bool_)
+
+    def announce(self, replications: range | None) -> None:
+        """None between replications, as while compiling."""
+
+    @contextmanager
+    def running(self, replications: range) -> Iterator[None]:
+        self.announce(replications)
+        yield
+        self.announce(None)
 
 
 class Task(NamedTuple):
@@ -23,11 +42,12 @@ class Task(NamedTuple):
     policy: ResolvedPolicy
     replications: range
     compiled: bool
+    control: Control = Control()
 
 
 class Done(NamedTuple):
     samples: Samples
-    used_stray_randomness: bool
+    is_unseeded: bool
 
 
 class Failure(NamedTuple):
@@ -36,6 +56,7 @@ class Failure(NamedTuple):
 
 class NeedsEmulator(NamedTuple):
     reason: str
+    failed_audit: bool = False
 
 
 Answer = Done | Failure | NeedsEmulator
@@ -46,65 +67,64 @@ def engine_digest() -> str:
     return source_digest("model", "exact", "policies", "emulator", "analysis", "compiled", "study")
 
 
-def perform(task: Task) -> Answer:
-    strayed = randomness_watch(task.scenario, task.policy)
+def compiled_engine() -> ModuleType:
     try:
-        totals = _compiled_totals(task) if task.compiled else _emulated_totals(task)
+        from aoiemu.compiled import engine  # numba is slow to load
+
+        engine.load_kernel()
+    except Exception as error:  # say, a numba that does not support the installed NumPy
+        cause = describe_exception(error).splitlines()[0][:200]
+        raise CannotCompile(f"numba does not work here ({cause})") from None
+    return engine
+
+
+def spelt(replications: range) -> str:
+    first, last = replications[0], replications[-1]
+    return f"replication {first}" if first == last else f"replications {first} to {last}"
+
+
+def perform(task: Task) -> Answer:
+    try:
+        return _compiled(task) if task.compiled else _emulated(task)
     except CannotCompile as reason:
         return NeedsEmulator(str(reason))
     except InputError as error:
         return Failure(str(error))
     except MemoryError:
         return Failure("it ran out of memory")
-    return Done(samples_of(task.scenario, task.replications, totals), strayed())
 
 
-def _compiled_totals(task: Task) -> Totals:
-    from aoiemu.compiled.engine import run_compiled  # numba is slow to load
+def _compiled(task: Task) -> Answer:
+    scenario, policy, replications, _, control = task
+    batch = replications[:1]
+    engine = compiled_engine()
+    twin = engine.Twin(scenario, policy, lambda: control.running(batch), control.stop)
+    stretch = audit.opening(scenario, len(replications))
+    if subject := audit.mismatch(twin, stretch, policy, replications[0]):
+        return NeedsEmulator(
+            f"in an audit of {spelt(batch)}, the compiled engine and the emulator disagree on "
+            f"{subject}. No compiled result of it is kept. Please report this",
+            failed_audit=True,
+        )
+    pieces, step = [], 1 if control.time_limit else len(replications)
+    for start in range(0, len(replications), step):
+        batch = replications[start : start + step]
+        pieces.append(twin.run(batch))
+    totals = pieces[0] if len(pieces) == 1 else Totals(*np.concatenate(pieces, axis=1))
+    return Done(Samples.of(replications, totals), is_unseeded=False)
 
-    return run_compiled(task.scenario, task.policy, task.replications)
 
-
-def _emulated_totals(task: Task) -> Totals:
+def _emulated(task: Task) -> Answer:
     runs = []
-    for replication in task.replications:
-        reducer = Reducer(task.scenario)
-        try:
-            for batch in emulate(task.scenario, task.policy, replication):
-                reducer.take(batch)
-        except InputError as error:
-            raise InputError(f"replication {replication}: {error}") from None
-        runs.append(totals_of(reducer.finish()))
-    return Totals(*np.stack(runs, axis=1))
-
-
-def pack(scenario: Scenario, policy: ResolvedPolicy) -> bytes:
-    """For another process. The user's own code goes by value: it may not be importable there."""
-    import cloudpickle
-
-    code = Fingerprint((policy.code, own_parts(scenario)))
-    if code.has_generator:
-        raise pickle.PicklingError("every copy of its generator would draw the same numbers")
-    modules = {
-        module
-        for module in code.own_modules
-        if sys.modules.get(module.__name__) is module
-        and module.__name__ not in cloudpickle.list_registry_pickle_by_value()
-    }
-    for module in modules:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        return bytes(cloudpickle.dumps((scenario, policy)))
-    finally:
-        for module in modules:
-            cloudpickle.unregister_pickle_by_value(module)
-
-
-def perform_packed(packed: bytes, replications: range, compiled: bool, digest: str) -> Answer:
-    if digest != engine_digest():
-        return Failure("a worker has another version of aoiemu; install the same one everywhere")
-    try:
-        scenario, policy = pickle.loads(packed)
-    except Exception as error:
-        return Failure(f"a worker cannot load the policy or the scenario: {blame(error)}")
-    return perform(Task(scenario, policy, replications, compiled))
+    with watch_randomness(own_code(task.scenario, task.policy)) as randomness:
+        for replication in task.replications:
+            reducer = Reducer(task.scenario)
+            try:
+                with task.control.running(range(replication, replication + 1)):
+                    for batch in emulate(task.scenario, task.policy, replication):
+                        reducer.take(batch)
+            except InputError as error:
+                raise InputError(f"replication {replication}: {error}") from None
+            runs.append(totals_of(reducer.finish()))
+    totals = Totals(*np.stack(runs, axis=1))
+    return Done(Samples.of(task.replications, totals), randomness.is_unseeded)

@@ -1,0 +1,70 @@
+"""A translated priority: Python source that calls checked operations, and the values it reads."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from aoiemu.compiled.coverage import CannotCompile
+from aoiemu.compiled.priorities import arithmetic
+from aoiemu.compiled.priorities.arithmetic import EXACT_BELOW, KINDS, NUMPY, TABLE, WHOLE, Number
+from aoiemu.compiled.priorities.functions import FUNCTIONS
+from aoiemu.errors import brief
+
+OPERATIONS: dict[Any, Any] = dict([*arithmetic.OPERATORS.items(), *FUNCTIONS.items()])
+NAMES = {key: f"operation_{position}" for position, key in enumerate(OPERATIONS)}
+_SCOPE = vars(arithmetic) | {NAMES[key]: each for key, each in OPERATIONS.items()}
+_MAX_POOL = 10**7
+
+
+@dataclass
+class Program:
+    """Its last function is `priority(pool, known, frame, slot)`.
+
+    Parameters, globals and tables are read from the pool, so new values need no new code.
+    """
+
+    lines: list[tuple[str, str]] = field(default_factory=list)
+    """Each with the place in the user's code that it comes from."""
+    pool: list[float] = field(default_factory=list)
+    has_loops: bool = False
+    _tables: dict[int, tuple[object, Number]] = field(default_factory=dict)
+
+    @property
+    def source(self) -> str:
+        return "\n".join(line for line, _ in self.lines)
+
+    def load(self, decorator: Any) -> Any:
+        """`priority`, with `decorator` applied to it and to all that it calls."""
+        scope = _SCOPE | {"decorator": decorator}
+        exec(compile(self.source, "<priority>", "exec"), scope)
+        return scope["priority"]
+
+    def read(self, value: Any, *, literal: bool) -> str:
+        """An expression for a number, None, or a list or array of them."""
+        number, kind = self._number(value)
+        if literal and np.isfinite(number):
+            return f"({number!r}, {kind})"
+        self.pool.append(number)
+        return f"(pool[{len(self.pool) - 1}], {kind})"
+
+    def _number(self, value: Any, depth: int = 0) -> Number:
+        if type(value) in KINDS:
+            if KINDS[type(value)] & WHOLE and not -EXACT_BELOW < value < EXACT_BELOW:
+                raise CannotCompile(f"the whole number {brief(value)}, which is beyond 2**53")
+            return float(value or 0), KINDS[type(value)]
+        if not is_data(value) or depth > 8 or len(self.pool) + 2 * len(value) > _MAX_POOL:
+            raise CannotCompile(f"the {type(value).__name__} {brief(value)} as a value")
+        if id(value) not in self._tables:
+            entries = [part for each in value for part in self._number(each, depth + 1)]
+            kind = TABLE | NUMPY * isinstance(value, np.ndarray)
+            self._tables[id(value)] = value, (float(len(self.pool)), kind)
+            self.pool += [len(value), *entries]
+        return self._tables[id(value)][1]
+
+
+def is_data(value: Any) -> bool:
+    """Whether it is of a type that compiled code can hold in a variable."""
+    if type(value) is np.ndarray:
+        return value.ndim > 0 and value.dtype.type in KINDS
+    return type(value) in KINDS or type(value) in (list, tuple)

@@ -1,0 +1,52 @@
+"""Holds the compiled engine to the emulator, on the opening frames of a study's own runs.
+
+The two are equal by design and by test. This catches what neither can foresee: a new NumPy or
+numba, an odd processor, damaged machine code.
+"""
+
+from dataclasses import replace
+from itertools import chain
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from aoiemu.analysis.reducer import Reducer, totals_of
+from aoiemu.emulator.network import emulate
+from aoiemu.errors import InputError
+from aoiemu.events.schema import Decision, Idle
+from aoiemu.model.scenario import Scenario
+from aoiemu.policies.base import ResolvedPolicy
+from aoiemu.study.effort import rough_seconds
+
+if TYPE_CHECKING:
+    from aoiemu.compiled.engine import Twin
+
+_SHARE_OF_TIME = 0.005
+_FEWEST_SLOTS = 32
+
+
+def opening(scenario: Scenario, runs: int) -> Scenario:
+    """As many frames as the emulator does in a small share of the compiled runs' time."""
+    affordable = runs * rough_seconds(scenario, True) / rough_seconds(scenario, False)
+    slots = max(_FEWEST_SLOTS, _SHARE_OF_TIME * affordable * scenario.slots)
+    frames = min(scenario.frames, max(1, int(slots) // scenario.slots_per_frame))
+    return replace(scenario, frames=frames, warmup=scenario.warmup * frames // scenario.frames)
+
+
+def mismatch(twin: "Twin", stretch: Scenario, policy: ResolvedPolicy, replication: int) -> str:
+    """What the engines disagree on, or nothing."""
+    totals, picks = twin.trace(stretch, range(replication, replication + 1))
+    try:
+        events = list(chain.from_iterable(emulate(stretch, policy, replication)))
+    except InputError:
+        return "whether the policy fails"
+    decisions = (event for event in events if type(event) is Decision or type(event) is Idle)
+    for pick, event in zip(picks.tolist(), decisions, strict=True):
+        if getattr(event, "client", None) != (stretch.names[pick] if pick >= 0 else None):
+            return f"the decision in frame {event.frame}, slot {event.slot}"
+    reducer = Reducer(stretch)
+    reducer.take(events)
+    for name, emulated in totals_of(reducer.finish())._asdict().items():
+        if not np.array_equal(getattr(totals, name)[0], emulated):
+            return f"the total `{name}`"
+    return ""

@@ -1,0 +1,68 @@
+"""A scenario and a policy on their way to another process, which gets the caller's version."""
+
+import contextlib
+import functools
+import io
+import pickle
+import sys
+import types
+from typing import Any, NamedTuple
+
+import cloudpickle
+
+from aoiemu.model.scenario import Scenario
+from aoiemu.policies.base import ResolvedPolicy, own_code
+from aoiemu.study.tasks import engine_digest
+from aoiemu.tracking.fingerprint import CACHE_WRAPPER, Fingerprint
+from aoiemu.tracking.libraries import is_installed
+
+
+class Parcel(NamedTuple):
+    pickles: list[bytes]
+    """The same contents, with more and more of the user's modules copied and not just named."""
+    fingerprint: str
+    engine: str
+
+    def open(self) -> tuple[Scenario, ResolvedPolicy] | None:
+        """None if this process cannot have the code, and the values that it reads, as they were."""
+        for each in self.pickles:
+            with contextlib.suppress(Exception):
+                scenario, policy = pickle.loads(each)
+                if Fingerprint(own_code(scenario, policy)).visible == self.fingerprint:
+                    return scenario, policy
+        return None
+
+
+def pack(scenario: Scenario, policy: ResolvedPolicy) -> Parcel | None:
+    """None if it must stay in this process, say for holding an open file."""
+    code = Fingerprint(own_code(scenario, policy))
+    if code.holds_generator:  # every copy would draw the same numbers
+        return None
+    modules = {each for each in code.modules if sys.modules.get(each.__name__) is each}
+    local = {each for each in modules if not is_installed(str(vars(each).get("__file__")))}
+    pickles = []
+    for copied in dict.fromkeys(map(frozenset, (local, modules, ()))):
+        with contextlib.suppress(Exception):
+            pickles.append(_pickled((scenario, policy), copied))
+    return Parcel(pickles, code.visible, engine_digest()) if pickles else None
+
+
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, CACHE_WRAPPER):  # pickled by name, which a script's would not have
+            return _cached, (value.__wrapped__, value.cache_parameters())
+        return super().reducer_override(value)
+
+
+def _cached(function: Any, parameters: dict[str, Any]) -> Any:
+    return functools.lru_cache(**parameters)(function)
+
+
+def _pickled(value: object, copied: frozenset[types.ModuleType]) -> bytes:
+    with contextlib.ExitStack() as registered:
+        for module in copied:
+            if module.__name__ not in cloudpickle.list_registry_pickle_by_value():
+                cloudpickle.register_pickle_by_value(module)
+                registered.callback(cloudpickle.unregister_pickle_by_value, module)
+        _Pickler(buffer := io.BytesIO()).dump(value)
+    return buffer.getvalue()

@@ -1,0 +1,113 @@
+"""Worker processes, in which a user's code can crash or hang without taking the study along.
+
+A ready-made pool would not do: one crash breaks it for every task, it cannot stop a single task,
+and a Dask worker may not start one.
+"""
+
+import contextlib
+import math
+import pickle
+import queue
+import signal
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable
+from typing import IO, Any, cast
+
+from aoiemu.study.tasks import Answer, Failure, spelt
+from aoiemu.study.worker import Order, Refusal, send
+
+# The user's script is not run again, so it needs no __main__ guard.
+_START = "import sys; sys.path[:] = sys.argv[1:]; from aoiemu.study.worker import serve; serve()"
+
+
+class _Died(Exception):
+    pass
+
+
+class Processes:
+    """Any number of threads may call `fulfil`. Each gets a process, which is then used again."""
+
+    def __init__(self) -> None:
+        self._idle: list[_Process] = []
+
+    def fulfil(self, order: Order, is_abandoned: Callable[[], bool]) -> Answer | Refusal:
+        try:
+            return self._attempt(order, is_abandoned)
+        except _Died:  # perhaps killed from outside, so it has a second chance
+            try:
+                return self._attempt(order, is_abandoned)
+            except _Died as death:
+                return Failure(str(death))
+
+    def _attempt(self, order: Order, is_abandoned: Callable[[], bool]) -> Answer | Refusal:
+        try:
+            process = self._idle.pop()
+        except IndexError:
+            process = _Process()
+        answer = process.fulfil(order, is_abandoned)
+        if process.is_alive:
+            self._idle.append(process)
+        return answer
+
+    def close(self) -> None:
+        while self._idle:
+            self._idle.pop().kill()
+
+
+class _Process:
+    def __init__(self) -> None:
+        command = [sys.executable, "-c", _START, *map(str, sys.path)]
+        self._child = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+        self._orders = cast(IO[bytes], self._child.stdin)
+        self._messages = queue.SimpleQueue[Any]()
+        threading.Thread(target=self._listen, daemon=True).start()
+
+    @property
+    def is_alive(self) -> bool:
+        return self._child.poll() is None
+
+    def _listen(self) -> None:
+        with cast(IO[bytes], self._child.stdout) as answers, contextlib.suppress(Exception):
+            while True:
+                self._messages.put(pickle.load(answers))
+        self._messages.put(_Died)
+
+    def fulfil(self, order: Order, is_abandoned: Callable[[], bool]) -> Answer | Refusal:
+        with contextlib.suppress(OSError):  # if it has died, the listener says so
+            send(self._orders, order)
+        running, deadline = order.replications, math.inf
+        while not is_abandoned():
+            try:
+                message = self._messages.get(timeout=0.1)
+            except queue.Empty:
+                if time.monotonic() > deadline:
+                    break
+                continue
+            if message is _Died:
+                raise _Died(f"{spelt(running)}: its worker process died ({self._cause_of_death()})")
+            if not isinstance(message, range | None):
+                return cast(Answer | Refusal, message)
+            limit = order.time_limit if message else None
+            running, deadline = message or running, time.monotonic() + (limit or math.inf)
+        self.kill()
+        if is_abandoned():
+            return Failure("it was interrupted")
+        return Failure(f"{spelt(running)}: it passed the time limit of {order.time_limit:g} s")
+
+    def _cause_of_death(self) -> str:
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self._child.wait(5)
+        self.kill()
+        if (status := self._child.returncode) >= 0:
+            return f"exit status {status}"
+        name = signal.Signals(-status).name
+        return f"{name}, perhaps for lack of memory" if name == "SIGKILL" else f"a crash, {name}"
+
+    def kill(self) -> None:
+        self._child.kill()
+        self._child.wait()
+        with contextlib.suppress(OSError):
+            self._orders.close()

@@ -1,0 +1,63 @@
+"""The main loop of a worker process. It takes orders on standard input, and answers on output."""
+
+import os
+import pickle
+import signal
+import sys
+import threading
+import time
+from typing import IO, NamedTuple
+
+from aoiemu.study.parcels import Parcel
+from aoiemu.study.tasks import Answer, Control, Failure, Task, engine_digest, perform
+
+
+class Order(NamedTuple):
+    parcel: Parcel
+    replications: range
+    compiled: bool
+    time_limit: float | None
+
+
+class Refusal:
+    """The worker cannot have the caller's version of the code."""
+
+
+def send(pipe: IO[bytes], message: object) -> None:
+    pipe.write(pickle.dumps(message))
+    pipe.flush()
+
+
+class _Reporting(Control):
+    def __init__(self, time_limit: float | None, answers: IO[bytes]) -> None:
+        super().__init__(time_limit)
+        self._answers = answers
+
+    def announce(self, replications: range | None) -> None:
+        send(self._answers, replications)
+
+
+def serve() -> None:
+    orders, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)  # a policy's prints stay out of the answers, and out of the parent's result
+    sys.stdout = sys.stderr
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # on Ctrl-C the parent stops its workers
+    threading.Thread(target=_follow, args=[os.getppid()], daemon=True).start()
+    while orders.peek(1):
+        send(answers, _fulfil(pickle.load(orders), answers))
+
+
+def _fulfil(order: Order, answers: IO[bytes]) -> Answer | Refusal:
+    if order.parcel.engine != engine_digest():
+        return Failure("a worker has another version of aoiemu; install the same one everywhere")
+    if (contents := order.parcel.open()) is None:
+        return Refusal()
+    control = _Reporting(order.time_limit, answers)
+    return perform(Task(*contents, order.replications, order.compiled, control))
+
+
+def _follow(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(0.5)
+    os._exit(1)

@@ -1,0 +1,62 @@
+"""The code that is known by its version: Python's, aoiemu's and that of the large libraries.
+
+Everything else counts as the user's and is examined, wherever it is installed.
+"""
+
+import functools
+import hashlib
+import site
+import sys
+import sysconfig
+import types
+from pathlib import Path
+
+_PACKAGE = Path(__file__).parents[1]
+_LARGE = (
+    *("numpy", "scipy", "numba", "pandas", "polars", "matplotlib", "networkx", "sympy", "mpmath"),
+    *("torch", "jax", "jaxlib", "tensorflow", "keras", "sklearn"),
+)
+
+
+@functools.cache
+def source_digest(*folders: str) -> str:
+    """Of aoiemu's own source in these folders, whatever its line ends."""
+    digest = hashlib.sha256()
+    for folder in folders:
+        for path in sorted((_PACKAGE / folder).rglob("*.py")):
+            digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()[:16]
+
+
+def library_version(module: types.ModuleType | None) -> str:
+    """Empty for a module whose contents must be examined."""
+    name = getattr(module, "__name__", "")
+    if module is None or sys.modules.get(name) is not module:
+        return ""
+    package, file = name.partition(".")[0], vars(module).get("__file__")
+    if package == "aoiemu":
+        return source_digest("model", "policies")
+    if package in sys.stdlib_module_names and (file is None or _is_pythons(file)):
+        return "python {}.{}".format(*sys.version_info)
+    if package in _LARGE and (file is None or is_installed(file)):
+        return str(getattr(sys.modules[package], "__version__", ""))
+    if file and file.endswith((".so", ".pyd")):  # machine code cannot be examined
+        return _checksum(file, Path(file).stat().st_mtime_ns)
+    return ""
+
+
+@functools.cache
+def is_installed(file: str) -> bool:
+    roots = [*site.getsitepackages(), site.getusersitepackages()]
+    return "site-packages" in Path(file).parts or any(map(Path(file).is_relative_to, roots))
+
+
+@functools.cache
+def _is_pythons(file: str) -> bool:
+    roots = [Path(sysconfig.get_path("stdlib")), Path(sys.base_exec_prefix, "DLLs")]
+    return "lib-dynload" in Path(file).parts or any(map(Path(file).is_relative_to, roots))
+
+
+@functools.cache
+def _checksum(file: str, _modified: int) -> str:
+    return hashlib.sha256(Path(file).read_bytes()).hexdigest()

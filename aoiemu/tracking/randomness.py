@@ -1,0 +1,63 @@
+"""Finds randomness in a user's code that the seed does not fix."""
+
+import random
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from traceback import walk_stack
+from types import FrameType
+
+import numpy as np
+
+from aoiemu.tracking.fingerprint import Fingerprint
+
+UNSEEDED = (
+    "your own code draws from `random`, `numpy.random` or a generator of its own, so the seed "
+    "does not fix its runs and policies do not meet the same luck. "
+    "Draw from the `rng` that it is given"
+)
+
+
+@dataclass
+class Randomness:
+    is_unseeded: bool = False
+
+
+@contextmanager
+def watch_randomness(code: list[object]) -> Iterator[Randomness]:
+    """Reads the code for draws, and watches for those that it makes through a library."""
+    if not code:
+        yield Randomness()
+        return
+    read = Fingerprint(code)
+    found = Randomness(read.holds_generator or read.draws_unseeded)
+    before, profiler = _global_generators(), sys.getprofile()
+
+    def on_call(frame: FrameType, event: str, _argument: object) -> None:
+        # Python's and NumPy's generators all pass through one of these when they get no seed.
+        if event == "call" and frame.f_globals is vars(random):
+            name = frame.f_code.co_qualname
+            unseeded = name == "Random.seed" and frame.f_locals["a"] is None
+            if unseeded or name.startswith("SystemRandom."):
+                found.is_unseeded |= not _is_incidental(frame)
+
+    hooked = read.makes_generators and not found.is_unseeded and profiler is None
+    if hooked:
+        sys.setprofile(on_call)  # for this thread alone
+    try:
+        yield found
+    finally:
+        if hooked:
+            sys.setprofile(None)
+    found.is_unseeded |= before != _global_generators()
+
+
+def _is_incidental(frame: FrameType) -> bool:
+    """NumPy fetches entropy for a keyed stream and drops it. Libraries fetch it as they load."""
+    callers = [each.f_globals.get("__name__", "") for each, _ in walk_stack(frame.f_back)]
+    return callers[0] == "aoiemu.model.streams" or "importlib._bootstrap" in callers
+
+
+def _global_generators() -> object:
+    return random.getstate(), Fingerprint(np.random.get_state()).digest

@@ -1,0 +1,53 @@
+"""What a function's bytecode reads from outside itself."""
+
+import dis
+import importlib.util
+import os
+import types
+from collections.abc import Iterator
+from itertools import takewhile
+from typing import NamedTuple
+
+
+class Reference(NamedTuple):
+    root: object
+    attributes: tuple[str, ...]
+    """Those that are read from it at once, as in `settings.radio.gain`."""
+
+
+def references(function: types.FunctionType) -> Iterator[Reference]:
+    """Its globals, late imports and environment variables, and those of its inner functions."""
+    scope = function.__globals__
+    steps = list(_instructions(function.__code__))
+    for at, step in enumerate(steps):
+        name = step.argval
+        if step.opname in ("LOAD_GLOBAL", "LOAD_NAME") and name in scope:
+            following = (steps[later] for later in range(at + 1, len(steps)))
+            reads = takewhile(lambda each: each.opname in ("LOAD_ATTR", "LOAD_METHOD"), following)
+            yield Reference(scope[name], tuple(each.argval for each in reads))
+        elif step.opname == "IMPORT_NAME":
+            level, names = steps[at - 2].argval, steps[at - 1].argval
+            full = importlib.util.resolve_name("." * level + name, scope.get("__package__"))
+            yield from _imported(full, names, function.__code__)
+        elif step.opname == "LOAD_CONST" and isinstance(name, str) and name.isidentifier():
+            yield Reference(os.environ.get(name), ())  # it may name a variable that is read
+        elif step.opname == "LOAD_GLOBAL" and name in ("globals", "eval", "exec"):
+            yield Reference({k: v for k, v in scope.items() if not k.startswith("__")}, ())
+
+
+def _imported(name: str, names: tuple[str, ...] | None, code: types.CodeType) -> list[Reference]:
+    try:
+        module = __import__(name, fromlist=names or ["__name__"])  # with any submodules named
+    except ImportError:
+        return []
+    if names:
+        return [Reference(module, (each,)) for each in names]
+    # It goes into a local variable, so any name in the code may be read from it.
+    return [Reference(module, ()), *(Reference(module, (each,)) for each in code.co_names)]
+
+
+def _instructions(code: types.CodeType) -> Iterator[dis.Instruction]:
+    yield from (each for each in dis.get_instructions(code) if each.opname != "EXTENDED_ARG")
+    for constant in code.co_consts:
+        if isinstance(constant, types.CodeType):
+            yield from _instructions(constant)

@@ -1,0 +1,247 @@
+"""A compiled priority gives Python's value, or gives up."""
+
+import functools
+import itertools
+import math
+import operator
+import random
+import warnings
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+import pytest
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
+from support import assert_twins
+
+import aoiemu
+from aoiemu import BernoulliArrivals, Client, GilbertElliottChannel, Scenario
+from aoiemu.compiled.coverage import CannotCompile
+from aoiemu.compiled.priorities.arithmetic import KINDS
+from aoiemu.compiled.priorities.program import OPERATIONS
+from aoiemu.compiled.priorities.scorer import as_namespace, compile_scorer
+from aoiemu.compiled.priorities.translation import translate
+from aoiemu.compiled.records import INPUT
+from aoiemu.policies.lookup import resolve
+
+NETWORK = Scenario(
+    [
+        Client(channel=GilbertElliottChannel(0.15, 0.35), arrivals=BernoulliArrivals(0.4)),
+        Client(0.45, weight=2, arrivals=BernoulliArrivals(0.1), queue="fifo"),
+        Client(0.15, arrivals=BernoulliArrivals(0.7), queue="none"),
+        Client(1, weight=0.1),
+    ],
+    frames=60,
+)
+WHOLES = [0, 1, -1, 2, 3, -7, 10, 53, 2**31, 2**53 - 1]
+FLOATS = [0.0, 0.15, 0.5, -0.5, 1.0, 2.0, 2.5, -3.0, 710.0, 1e-320, 1e300, math.inf, math.nan]
+EDGES = [*WHOLES, *FLOATS, True, False, None, np.True_, np.False_]
+EDGES += [*map(np.int64, WHOLES), *map(np.float64, FLOATS)]
+
+
+def in_python(function, *arguments):
+    """Its value, or None if it fails or warns."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        try:
+            return function(*arguments)
+        except (ArithmeticError, ValueError, TypeError, IndexError, RuntimeWarning):
+            return None
+
+
+@pytest.mark.parametrize("key", OPERATIONS, ids=lambda key: str(key).partition(" at 0x")[0])
+def test_each_operation_on_every_kind_of_number(key):
+    unary = key in (operator.neg, operator.pos, operator.invert, operator.not_)
+    function, count = key if isinstance(key, tuple) else (key, 2 - unary)
+    rng = random.Random(0)
+    # Routines differ in the last bit for about one value in a thousand.
+    kinds = [float, np.float64, lambda x: int(9 * x), lambda x: np.int64(9 * x)]
+    cases = [[rng.choice(kinds)(rng.uniform(-1, 3)) for _ in range(count)] for _ in range(8000)]
+    compared = 0
+    for case in itertools.chain(cases, itertools.product(EDGES[:: 1 + count // 3], repeat=count)):
+        try:
+            value, kind = OPERATIONS[key](*[(float(x or 0), KINDS[type(x)]) for x in case])
+        except ValueError:
+            continue
+        right = in_python(function, *case)
+        assert kind == KINDS.get(type(right)), case
+        assert value == right or (value != value and right != right), case
+        compared += 1
+    assert compared > 500
+
+
+@functools.cache
+def states_met():
+    met = {}
+
+    def noting(age, system_time, backlog, last_delivery, belief, p, weight, expires, index):
+        state = {name: value for name, value in locals().items() if name in INPUT.names}
+        met[tuple(state.values())] = state
+        return age * belief
+
+    aoiemu.run(NETWORK, noting)
+    records = np.zeros(len(met), INPUT)
+    for name in (states := list(met.values()))[0]:
+        records[name] = [state[name] for state in states]
+    return states, records
+
+
+TABLE, GRID, MIXED = np.linspace(0.1, 3, 30), np.arange(12).reshape(4, 3), [1, 2.5, True, 0]
+SIGNS = "+ + - - * * * / // % ** < >= == & | << and or"
+UNARY = "- abs int round float math.floor math.sqrt math.log math.exp np.exp np.log1p np.sqrt"
+BINARY = "max min np.maximum np.power math.pow"
+FORMS = [
+    *(f"({{}} {sign} {{}})" for sign in SIGNS.split()),
+    *(f"{name}({{}})" for name in UNARY.split()),
+    *(f"{name}({{}}, {{}})" for name in BINARY.split()),
+    *("({} if {} else {})", "(not {})", "({} < {} <= {})", "({} in (1, {}))", "max([{}, {}, {}])"),
+    *("TABLE[{}]", "GRID[index, {}]", "MIXED[{}]", "({}, {})[{}]", "np.clip({}, {}, {})"),
+]
+LEAVES = "age age system_time backlog last_delivery belief belief p weight expires index"
+LEAVES += " (0) (1) (2) (-1) (30) (0.1) (0.5) (1.5) (1e18) True"
+
+
+@st.composite
+def expressions(draw, depth=3):
+    if depth == 0 or (depth < 3 and draw(st.integers(0, 3)) == 0):
+        return draw(st.sampled_from(LEAVES.split()))
+    form = draw(st.sampled_from(FORMS))
+    return form.format(*(draw(expressions(depth - 1)) for _ in range(form.count("{}"))))
+
+
+def function_of(expression):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", SyntaxWarning)
+        return eval(f"lambda {', '.join(states_met()[0][0])}: {expression}")
+
+
+def assert_pythons(function, scores):
+    for state, score in zip(states_met()[0], scores, strict=True):
+        if score is not None:
+            right = in_python(functools.partial(function, **state))
+            assert isinstance(right, Real | np.bool_) and score == right, state
+
+
+def translated(function):
+    try:
+        return translate(resolve(function))
+    except CannotCompile as refusal:
+        assert "beyond 2**53" in str(refusal) or "complex" in str(refusal)  # a folded constant
+        return None
+
+
+@settings(max_examples=max(400, settings().max_examples))
+@given(expressions())
+def test_generated_expressions_translate_faithfully(expression):
+    if program := translated(function := function_of(expression)):
+        priority, pool = program.load(lambda plain: plain), np.array(program.pool, float)
+        records = map(as_namespace, states_met()[1])
+        assert_pythons(function, [in_python(priority, pool, known, 1, 1) for known in records])
+
+
+def machine_scores(program):
+    scorer, pool = compile_scorer(program), np.array(program.pool, float)
+    for at in range(len(records := states_met()[1])):
+        score = np.zeros(1)
+        failed = scorer(records[at:].ctypes.data, score.ctypes.data, pool.ctypes.data, 1, 1, 1)
+        yield score[0] if failed < 0 else None
+
+
+@settings(max_examples=settings().max_examples // 5, phases=[Phase.generate])
+@given(expressions())
+def test_generated_expressions_in_machine_code(expression):
+    if program := translated(function := function_of(expression)):
+        assert_pythons(function, machine_scores(program))
+
+
+@dataclass
+class Tuned:
+    exponent: float
+
+    @property
+    def scale(self):
+        return SETTINGS["gain"] * 2
+
+    def __call__(self, age, belief):
+        return self.scale * belief * age**self.exponent
+
+
+SETTINGS = {"gain": 0.7}
+
+
+def bounds(age, *, spread=2):
+    return age - spread, age + spread
+
+
+def with_loops(age, system_time, p, index):
+    total, (low, high) = 0, bounds(age, spread=index)
+    for k in range(high, low, -2):
+        total += (1 - p) ** abs(k)
+    for step in MIXED:
+        if step is None or step > system_time:
+            continue
+        total += step
+    while total > 3:
+        total /= 2
+    if p > 1:
+        raise ValueError(f"{p} is no probability")
+    return total + len(TABLE) + GRID.shape[0]
+
+
+def with_numpy(age, belief, index):
+    lifted = np.maximum(age, 2) ** 1.5 + np.exp(belief) * np.log1p(age) + np.power(belief, 0.5)
+    return lifted * TABLE[min(age, 29)] + GRID[index][1] + math.exp(belief) * math.log(age, 2)
+
+
+@pytest.mark.parametrize("function", [Tuned(1.5), with_loops, with_numpy])
+def test_ordinary_code_is_compiled(function):
+    assert_twins(NETWORK, function)
+
+
+def test_a_new_value_needs_no_new_code():
+    one, other = (translate(resolve(Tuned(exponent))) for exponent in (1.5, 2.5))
+    assert one.source == other.source and one.pool != other.pool
+
+
+def sometimes_unbound(age, belief):
+    if age < 4:
+        value = belief
+    return value
+
+
+def counts_calls(age, belief):
+    SETTINGS["calls"] = age
+    return belief
+
+
+def forgives(age, belief):
+    try:
+        return age / belief
+    except ZeroDivisionError:
+        return 0
+
+
+@pytest.mark.parametrize(
+    ("function", "named"),
+    [
+        (lambda age, belief: round(belief, 1) * age, "`round` with 2 arguments"),
+        (lambda age, frame: random.random() if frame == 10**8 else age, "`random.random`"),
+        (lambda age, belief: np.random.rand() if age < 0 else belief, "`np.random.rand`"),
+        (lambda age, belief: math.gamma(age) * belief, "`math.gamma`"),
+        (lambda age, belief: sum([age, belief]), "`sum`"),
+        (lambda age, belief: sum(belief for _ in range(age)), "a comprehension"),
+        (lambda age, belief: np.float32(belief) * age, "`np.float32`"),
+        (lambda age, belief: max(age, belief, key=abs), "`max` with keywords"),
+        (lambda age, belief: age * (5 + max(math.log(1 - belief), -4)), "`math.log`"),
+        (lambda age, belief: TABLE[age + 25] * belief, "an index"),
+        (lambda age, belief: 7**age * belief, "beyond 2**53"),
+        (sometimes_unbound, "the variable `value`"),
+        (counts_calls, "an assignment to an item"),
+        (forgives, "`try`"),
+    ],
+)
+def test_anything_else_is_named(function, named):
+    with pytest.raises(CannotCompile, match=r"test_priorities.py, line \d+") as refusal:
+        assert_twins(aoiemu.vary(NETWORK, {"3.initial_age": 30}), function)
+    assert named in str(refusal.value)
