@@ -8,9 +8,9 @@ from pathlib import Path
 from ticks import fig7_network, in_new_process, show, ticks
 
 import aoiemu
-from aoiemu.api.runs import header_of
 from aoiemu.emulator.network import emulate
 from aoiemu.events.writer import write_log
+from aoiemu.inspection.records import header_of
 from aoiemu.policies.lookup import resolve
 
 

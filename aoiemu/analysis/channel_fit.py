@@ -1,6 +1,7 @@
 """Maximum-likelihood channels for a sequence of 0/1 outcomes."""
 
 import math
+from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
@@ -8,6 +9,8 @@ from numpy.typing import NDArray
 from scipy.optimize import minimize
 from scipy.special import expit, logit, xlogy
 
+from aoiemu.model.channels import BernoulliChannel, GilbertElliottChannel
+from aoiemu.model.parts import describe_part
 from aoiemu.model.two_state import TwoStateChain
 
 Outcomes = NDArray[np.uint8]
@@ -68,3 +71,44 @@ def fit_chain(outcomes: Outcomes) -> TwoStateChain:
     if p_good < p_bad:
         return TwoStateChain(to_good, to_bad, p_bad, p_good)
     return TwoStateChain(to_bad, to_good, p_good, p_bad)
+
+
+@dataclass(frozen=True)
+class FittedChannel:
+    channel: BernoulliChannel | GilbertElliottChannel
+    log_likelihood: float
+    bic: float
+    """The Bayesian information criterion: lower is better, and 10 lower is decisive."""
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return dict(vars(self.channel))
+
+    @property
+    def toml(self) -> str:
+        described = describe_part("channel", self.channel)
+        kind = described.pop("kind")
+        values = "".join(f", {key} = {value!r}" for key, value in described.items())
+        return f'channel = {{ kind = "{kind}"{values} }}'
+
+
+def _rounded(probability: float) -> float:
+    return float(f"{probability:.6g}")
+
+
+def fit_channels(outcomes: NDArray[np.uint8]) -> dict[str, FittedChannel]:
+    def fitted(
+        channel: BernoulliChannel | GilbertElliottChannel, likelihood: float
+    ) -> FittedChannel:
+        penalty = len(vars(channel)) * math.log(max(2, len(outcomes)))
+        return FittedChannel(channel, likelihood, penalty - 2 * likelihood)
+
+    chain = fit_chain(outcomes)
+    return {
+        "bernoulli": fitted(
+            BernoulliChannel(_rounded(outcomes.mean())), bernoulli_log_likelihood(outcomes)
+        ),
+        "gilbert_elliott": fitted(
+            GilbertElliottChannel(*map(_rounded, chain)), chain_log_likelihood(chain, outcomes)
+        ),
+    }

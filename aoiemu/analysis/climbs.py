@@ -52,3 +52,15 @@ def climbs(scenario: Scenario, batches: Iterable[list[Event]], until: int) -> It
         elif type(event) is FrameEnd and (frame := event.frame) == until:
             break
     yield from follower.unfinished(frame)
+
+
+def corners(
+    scenario: Scenario, batches: Iterable[list[Event]], names: list[str], window: tuple[int, int]
+) -> dict[str, list[tuple[int, int]]]:
+    """For each client, the frame and the age at both ends of each climb in the window."""
+    found: dict[str, list[tuple[int, int]]] = {name: [] for name in names}
+    for climb in climbs(scenario, batches, until=window[1]):
+        if climb.client in found and climb.last_frame >= window[0]:
+            ends = max(window[0], climb.first_frame), climb.last_frame
+            found[climb.client] += [(frame, frame - climb.held) for frame in ends]
+    return found

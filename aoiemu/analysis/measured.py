@@ -3,7 +3,9 @@
 Times may be 64-bit integers. They become floats only after they have been subtracted.
 """
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -160,3 +162,27 @@ def _percentiles(lows: Array, highs: Array) -> dict[int, float]:
     step = np.searchsorted(below, wanted) - 1
     found = ages[step] + (wanted - below[step]) / passing[step]
     return dict(zip(PERCENTILES, found.tolist(), strict=True))
+
+
+def measure_sources(
+    sources: dict[str, NDArray[np.intp]],
+    packets: tuple[NDArray[Any], NDArray[Any], NDArray[np.bool_]],
+    window: tuple[Any, Any],
+    scale: float,
+    threshold: float | None,
+    cores: int,
+) -> tuple[dict[str, Sawtooth], dict[str, SourceStatistics], SourceStatistics]:
+    """Each source's sawtooth and statistics, from its rows, and those of all sources pooled."""
+    generated, received, lost = packets
+
+    def tooth_of(rows: NDArray[np.intp]) -> Sawtooth:
+        return sawtooth(generated[rows], received[rows], lost[rows], *window)
+
+    # NumPy lets go of the GIL, but for short arrays taking it back costs more than it gains.
+    with ThreadPoolExecutor(cores if len(lost) > 10_000 * len(sources) else 1) as threads:
+        teeth = dict(zip(sources, threads.map(tooth_of, sources.values()), strict=True))
+        summary = partial(summarise, scale=scale, threshold=threshold)
+        pooled = threads.submit(summary, list(teeth.values())) if len(teeth) > 1 else None
+        summaries = list(threads.map(summary, ([tooth] for tooth in teeth.values())))
+    overall = pooled.result() if pooled else summaries[0]
+    return teeth, dict(zip(teeth, summaries, strict=True)), overall

@@ -1,6 +1,5 @@
 """Channel models for recorded outcomes."""
 
-import math
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,33 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from aoiemu.analysis.channel_fit import bernoulli_log_likelihood, chain_log_likelihood, fit_chain
+from aoiemu.analysis.channel_fit import FittedChannel, fit_channels
 from aoiemu.api.result import Result
-from aoiemu.display.sheet import Cell, Sheet, Table
+from aoiemu.display.sheet import Sheet
+from aoiemu.display.sheets import measured_sheets
 from aoiemu.errors import InputError
 from aoiemu.files.recordings import outcome_heading, read_outcomes, sole_column
 from aoiemu.files.table_sources import read_table, table_of
 from aoiemu.model.channels import BernoulliChannel, GilbertElliottChannel
-from aoiemu.model.parts import describe_part
-
-
-@dataclass(frozen=True)
-class FittedChannel:
-    channel: BernoulliChannel | GilbertElliottChannel
-    log_likelihood: float
-    bic: float
-    """The Bayesian information criterion: lower is better, and 10 lower is decisive."""
-
-    @property
-    def parameters(self) -> dict[str, float]:
-        return dict(vars(self.channel))
-
-    @property
-    def toml(self) -> str:
-        described = describe_part("channel", self.channel)
-        kind = described.pop("kind")
-        values = "".join(f", {key} = {value!r}" for key, value in described.items())
-        return f'channel = {{ kind = "{kind}"{values} }}'
 
 
 @dataclass(frozen=True, repr=False)
@@ -68,27 +48,7 @@ class Fit(Result):
         }
 
     def _sheet(self) -> Sheet:
-        rows: list[list[Cell]] = [
-            [
-                kind,
-                m.log_likelihood,
-                m.bic,
-                ", ".join(f"{k} = {v}" for k, v in m.parameters.items()),
-            ]
-            for kind, m in self.models.items()
-        ]
-        low, high = sorted(model.bic for model in self.models.values())
-        verdict = "fits better" if high - low >= 2 else "fits barely better"
-        columns = ["model", "log-likelihood", "BIC", "parameters"]
-        return [
-            Table(
-                f"Channels fitted to {self.outcomes:,} rows of {self.column}", columns, rows, (0, 3)
-            ),
-            *(f"Note: {note}." for note in self.notes),
-            f"{self.best} {verdict}, by {high - low:,.1f} in BIC. Paste this under [[clients]]:",
-            "",
-            self.models[self.best].toml,
-        ]
+        return measured_sheets.fit(self)
 
 
 def fit(data: Any, column: str | None = None, *, encoding: str | None = None) -> Fit:
@@ -106,23 +66,4 @@ def fit(data: Any, column: str | None = None, *, encoding: str | None = None) ->
     if not outcomes.any():
         raise InputError(f"{table.origin}: nothing was delivered, so there is no channel to fit")
 
-    def fitted(
-        channel: BernoulliChannel | GilbertElliottChannel, likelihood: float
-    ) -> FittedChannel:
-        penalty = len(vars(channel)) * math.log(max(2, len(outcomes)))
-        return FittedChannel(channel, likelihood, penalty - 2 * likelihood)
-
-    chain = fit_chain(outcomes)
-    models = {
-        "bernoulli": fitted(
-            BernoulliChannel(_rounded(outcomes.mean())), bernoulli_log_likelihood(outcomes)
-        ),
-        "gilbert_elliott": fitted(
-            GilbertElliottChannel(*map(_rounded, chain)), chain_log_likelihood(chain, outcomes)
-        ),
-    }
-    return Fit(table.headings[position], len(outcomes), models, table.notes)
-
-
-def _rounded(probability: float) -> float:
-    return float(f"{probability:.6g}")
+    return Fit(table.headings[position], len(outcomes), fit_channels(outcomes), table.notes)

@@ -1,23 +1,18 @@
 """The age of a testbed's packets."""
 
 import os
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, fields
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import msgspec
-import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
-from aoiemu.analysis.measured import Sawtooth, SourceStatistics, corners, sawtooth, summarise
-from aoiemu.analysis.statistics import PERCENTILES
+from aoiemu.analysis.measured import Sawtooth, SourceStatistics, measure_sources
 from aoiemu.api.arguments import Names, PathLike, chosen_names
 from aoiemu.api.tabular import Tabular, table_of_statistics
-from aoiemu.display.sheet import Cell, Sheet, Table
-from aoiemu.display.text import counted, percent
+from aoiemu.display.sheet import Sheet
+from aoiemu.display.sheets import measured_sheets
 from aoiemu.errors import InputError, warn
 from aoiemu.files import table
 from aoiemu.files.table_sources import read_table, table_of
@@ -28,7 +23,7 @@ from aoiemu.model import checks
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_PLOTTED_SOURCES, _PLOTTED_TEETH = 8, 150
+_PLOTTED_SOURCES = 8
 
 
 @dataclass(frozen=True, repr=False)
@@ -46,10 +41,6 @@ class Measurement(Tabular):
     _teeth: dict[str, Sawtooth]
     _scale: float
 
-    @property
-    def _unit(self) -> str:
-        return self.unit or "the columns' unit"
-
     def to_dict(self) -> dict[str, Any]:
         public = {f.name: getattr(self, f.name) for f in fields(self) if not f.name.startswith("_")}
         return dict(msgspec.to_builtins(public, str_keys=True))
@@ -61,59 +52,13 @@ class Measurement(Tabular):
     def plot(self, path: PathLike | None = None, *, sources: Names = None) -> "Figure":
         """Age sawtooths and inter-delivery histograms, by default of the first 8 sources."""
         from aoiemu.display.canvas import finish
-        from aoiemu.display.sawtooth import Panel, draw_sawtooths
+        from aoiemu.display.sawtooth import draw_measurement
 
         names = chosen_names("source", sources, list(self.sources))
-        names = names if sources else names[:_PLOTTED_SOURCES]
-        starts = [tooth.window[0] for tooth in self._teeth.values() if tooth.window]
-        panels = []
-        for name in names:
-            tooth = self._teeth[name]
-            offset = tooth.window[0] - min(starts) if tooth.window else 0
-            times, ages = corners(tooth, _PLOTTED_TEETH)
-            times, ages = (times + offset) / self._scale, ages / self._scale
-            mean = self.sources[name].mean_age
-            panels.append(Panel(name, times, ages, mean, tooth.gaps / self._scale, None))
-        title = f"Measured age of {counted(len(names), 'source')}"
-        title += f" out of {len(self.sources):,}" if len(names) < len(self.sources) else ""
-        if any(len(self._teeth[name].lengths) > _PLOTTED_TEETH for name in names):
-            title += "; teeth too fine to draw are merged, keeping their lows and peaks"
-        axis = f"time from the first window's start ({self._unit})"
-        return finish(draw_sawtooths(title, panels, axis, self._unit, whole_numbers=False), path)
+        return finish(draw_measurement(self, names if sources else names[:_PLOTTED_SOURCES]), path)
 
     def _sheet(self) -> Sheet:
-        overall = [("(overall)", self.overall)] if len(self.sources) > 1 else []
-        listed = [*overall, *self.sources.items()]
-        columns = ["source", "mean", "mean peak", *(f"{q}%" for q in PERCENTILES), "max"]
-        ages: list[list[Cell]] = [
-            [name, s.mean_age, s.mean_peak_age, *map(s.age_percentiles.get, PERCENTILES), s.max_age]
-            for name, s in listed
-        ]
-        if self.threshold is not None:
-            columns.append(f"share above {self.threshold:g}")
-            for row, (_, s) in zip(ages, listed, strict=True):
-                row.append(
-                    None if s.share_above_threshold is None else percent(s.share_above_threshold)
-                )
-        packets: list[list[Cell]] = [
-            [
-                *(name, s.deliveries, s.stale, s.duplicates, s.lost, s.skewed),
-                *(s.mean_delay, s.inter_delivery.mean, s.inter_delivery.variance),
-            ]
-            for name, s in listed
-        ]
-        headings = ["source", "deliveries", "stale", "duplicates", "lost", "skewed", "mean\ndelay"]
-        used = ", ".join(f"{role} = {name}" for role, name in self.columns.items() if name)
-        return [
-            f"{counted(len(self.sources), 'source')}; columns: {used}",
-            Table(f"Age ({self._unit})", columns, ages),
-            Table(
-                f"Packets, and times ({self._unit})",
-                [*headings, "inter-delivery\nmean", "variance"],
-                packets,
-            ),
-            *(f"Note: {note}." for note in self.notes),
-        ]
+        return measured_sheets.measurement(self)
 
 
 def measure(
@@ -156,27 +101,18 @@ def measure(
     unit = unit or packets.unit
     threshold = None if threshold is None else checks.number("threshold", threshold)
 
-    def tooth_of(rows: NDArray[np.intp]) -> Sawtooth:
-        times = packets.generated[rows], packets.received[rows]
-        return sawtooth(*times, packets.lost[rows], first, last)
-
-    # NumPy lets go of the GIL, but for short arrays taking it back costs more than it gains.
-    many_each = len(found.rows) > 10_000 * len(packets.sources)
-    with ThreadPoolExecutor(pl.thread_pool_size() if many_each else 1) as threads:
-        teeth = dict(
-            zip(packets.sources, threads.map(tooth_of, packets.sources.values()), strict=True)
-        )
-        summary = partial(summarise, scale=clock.scale, threshold=threshold)
-        pooled = threads.submit(summary, list(teeth.values())) if len(teeth) > 1 else None
-        summaries = list(threads.map(summary, ([tooth] for tooth in teeth.values())))
-    if skew := _skew_note(teeth, clock.scale):
+    times = packets.generated, packets.received, packets.lost
+    teeth, sources, overall = measure_sources(
+        packets.sources, times, (first, last), clock.scale, threshold, pl.thread_pool_size()
+    )
+    if skew := measured_sheets.skew_note(teeth, clock.scale):
         warn(skew)
     if ageless := [name for name, tooth in teeth.items() if tooth.window is None]:
         more = f" and {len(ageless) - 5:,} more" if len(ageless) > 5 else ""
         found.notes.append(f"too few receptions for an age: {', '.join(ageless[:5])}{more}")
     return Measurement(
-        sources=dict(zip(teeth, summaries, strict=True)),
-        overall=pooled.result() if pooled else summaries[0],
+        sources=sources,
+        overall=overall,
         windows={
             name: tooth.window
             and (clock.spell(tooth.window[0].item()), clock.spell(tooth.window[1].item()))
@@ -209,16 +145,3 @@ def _table(
     if isinstance(data, str | os.PathLike):
         return read_table(Path(data), known_headings(given), encoding), given
     return table_of(data), given
-
-
-def _skew_note(teeth: dict[str, Sawtooth], scale: float) -> str | None:
-    skewed = {name: tooth.skews for name, tooth in teeth.items() if len(tooth.skews)}
-    if not skewed:
-        return None
-    worst = max(skewed, key=lambda name: skewed[name].max())
-    return (
-        f"clock skew: {counted(sum(map(len, skewed.values())), 'packet')} received before being "
-        f"generated, by up to {skewed[worst].max() / scale:g} at source {worst}, and left "
-        "out. If the clocks disagree, the other ages are off by as much; if a number "
-        "such as 0 marks a lost packet, empty those cells"
-    )

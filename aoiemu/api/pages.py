@@ -18,6 +18,7 @@ from aoiemu.api.arguments import (
 from aoiemu.api.run_report import Report
 from aoiemu.api.runs import report_of
 from aoiemu.display.page import plotting_library, render_page
+from aoiemu.display.sheets import run_sheet
 from aoiemu.errors import InputError, file_errors
 from aoiemu.events.reader import LogReader
 from aoiemu.events.schema import Delivery, Event
@@ -55,7 +56,7 @@ def view(
     summary = report.to_dict()
     statistics = {client["name"]: client for client in summary.pop("clients")}
     data = summary | timeline | {
-        "heading": report._heading(),
+        "heading": run_sheet.heading(report),
         "plannedFrames": reader.scenario.frames,
         "names": reader.scenario.names,
         "clients": [statistics[name] for name in names],

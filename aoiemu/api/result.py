@@ -5,8 +5,6 @@ from dataclasses import asdict
 from typing import Any, cast
 
 from aoiemu.display.sheet import Sheet, to_html, to_text
-from aoiemu.display.text import counted
-from aoiemu.model.scenario import Scenario
 
 
 class Result(ABC):
@@ -41,15 +39,3 @@ class Check(Result):
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(cast(Any, self))
-
-
-def describe_network(scenario: Scenario) -> str:
-    return (
-        f"{counted(len(scenario.clients), 'client')}, {counted(scenario.frames, 'frame')} "
-        f"of {counted(scenario.slots_per_frame, 'slot')}"
-    )
-
-
-def optimum_caveat(scenario: Scenario) -> list[str]:
-    caveat = "The optimum also counts the warm-up's ages, so after it a policy can do better."
-    return [caveat] if scenario.warmup else []

@@ -1,7 +1,5 @@
 """One run: emulating it, and reporting it from its log."""
 
-import contextlib
-import inspect
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
@@ -19,16 +17,15 @@ from aoiemu.display.progress import Advance, progress_bar
 from aoiemu.emulator.network import emulate
 from aoiemu.errors import warn
 from aoiemu.events.reader import LogReader
-from aoiemu.events.schema import FORMAT_VERSION, Event, Header, PolicyRecord
+from aoiemu.events.schema import Event
 from aoiemu.events.writer import write_log
+from aoiemu.inspection.records import header_of
 from aoiemu.model import checks, description
 from aoiemu.model.limits import MAX_SEED
-from aoiemu.model.parts import plain_settings
 from aoiemu.model.scenario import Scenario
-from aoiemu.policies.base import ResolvedPolicy, own_code
-from aoiemu.policies.lookup import PolicyLike, built_in, policy_for, resolve
+from aoiemu.policies.base import own_code
+from aoiemu.policies.lookup import PolicyLike, policy_for
 from aoiemu.tracking.randomness import UNSEEDED, watch_randomness
-from aoiemu.version import __version__
 
 
 def run(
@@ -107,34 +104,3 @@ def _watched(
     for batch in batches:
         advance(batch[-1].frame, scenario.frames)
         yield batch
-
-
-def logged_policy(reader: LogReader, given: PolicyLike | None) -> ResolvedPolicy | None:
-    """The policy that the user names, or else the log's if it is built in."""
-    if given is not None:
-        return resolve(given)
-    return built_in(reader.header.policy.name) if reader.header.policy.built_in else None
-
-
-def header_of(scenario: Scenario, policy: ResolvedPolicy, replication: int) -> Header:
-    described = description.describe(scenario)
-    del described["policy"]  # only the default, and the header has the one that ran
-    return Header(FORMAT_VERSION, __version__, record_of(policy), replication, described)
-
-
-def record_of(policy: ResolvedPolicy) -> PolicyRecord:
-    code = policy.code
-    if code is None:
-        return PolicyRecord(policy.name, built_in=True)
-    settings = getattr(code, "keywords", None) or {}
-    code = getattr(code, "func", code)  # the function inside a functools.partial
-    if inspect.isfunction(code):
-        with contextlib.suppress(ValueError):  # a closure's cell may be empty
-            settings = {**inspect.getclosurevars(code).nonlocals, **settings}
-    elif not isinstance(code, type):
-        settings, code = getattr(code, "__dict__", {}), type(code)
-    try:
-        source = inspect.getsource(code)
-    except (OSError, TypeError):
-        source = ""
-    return PolicyRecord(policy.name, False, source, plain_settings(settings))

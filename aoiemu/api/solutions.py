@@ -6,38 +6,17 @@ from typing import TYPE_CHECKING, Any
 import msgspec
 
 from aoiemu.api.arguments import PathLike, Policies, ScenarioLike, as_scenario
-from aoiemu.api.result import Result, describe_network, optimum_caveat
-from aoiemu.api.theoretical import ewsaoi_bound
-from aoiemu.display.sheet import Cell, Sheet, Table
-from aoiemu.display.text import percent
-from aoiemu.errors import InputError
-from aoiemu.exact.assumptions import NotApplicable, require_paper_model
-from aoiemu.exact.budget import TooLarge
-from aoiemu.exact.problem import Value
+from aoiemu.api.result import Result
+from aoiemu.display.sheet import Sheet
+from aoiemu.display.sheets import exact_sheets
+from aoiemu.exact.bounds import ewsaoi_bound
 from aoiemu.model.scenario import Scenario
-from aoiemu.model.totals import ewsaoi_of
 from aoiemu.policies.base import ResolvedPolicy
-from aoiemu.policies.exact_value import decision_maps, exact_value
-from aoiemu.policies.lookup import BUILT_IN, resolve_all
-from aoiemu.policies.optimal import OptimalPolicy
+from aoiemu.policies.exact_value import ExactValue, decision_maps, exact_values
+from aoiemu.policies.lookup import resolve_all
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-
-@dataclass(frozen=True)
-class ExactValue:
-    ewsaoi: float
-    """In slots."""
-    objective: float
-    """J, in frames."""
-    cap_error: float
-    """A cautious estimate of how far capping the ages has moved `ewsaoi`, in slots."""
-    gap: float | None
-    """How far `ewsaoi` is above the optimum's, as a share of that."""
-    mean_age: dict[str, float]
-    caps: list[int] | None
-    """The highest age followed for each client, or None where no cap is needed."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -74,33 +53,7 @@ class Solution(Result):
         return finish(draw_decision_maps(self.scenario.names, maps), path)
 
     def _sheet(self) -> Sheet:
-        horizon = "in the long run" if self.long_run else "from the initial ages"
-        optimum = {"optimal": self._optimal} if self._optimal else {}
-        rows: list[list[Cell]] = [
-            [
-                name,
-                f"{value.ewsaoi:,.6f}",
-                f"{value.objective:,.6f}",
-                None if value.gap is None else percent(round(value.gap, 6) + 0.0),
-                f"{value.cap_error:.0e}" if value.cap_error else "0",
-                " ".join(map(str, value.caps)) if value.caps else "none",
-            ]
-            for name, value in (optimum | self.policies).items()
-        ]
-        columns = [
-            "policy",
-            "EWSAoI\n(slots)",
-            "J\n(frames)",
-            "above\noptimum",
-            "cap error\n(slots)",
-        ]
-        return [
-            f"Exact values for {describe_network(self.scenario)}, {horizon}",
-            Table("", [*columns, "age caps\n(frames)"], rows, text_columns=(0, 5)),
-            f"Long-run lower bound: {self.lower_bound:,.6f} slots"
-            + ("" if optimum else ". The optimum is out of reach for this network."),
-            *optimum_caveat(self.scenario),
-        ]
+        return exact_sheets.solution(self)
 
 
 def solve(
@@ -111,34 +64,5 @@ def solve(
     It covers the paper's model, and gives each policy's gap to the optimum if that is in reach.
     """
     network, resolved = as_scenario(scenario), resolve_all(policies)
-    try:
-        require_paper_model(network)
-    except NotApplicable as reason:
-        raise InputError(f"solve {reason}. Use compare to emulate it") from None
-    try:
-        best = exact_value(network, BUILT_IN["optimal"], long_run=long_run)
-    except TooLarge as reason:
-        if any(isinstance(policy, OptimalPolicy) for policy in resolved.values()):
-            raise InputError(f"solving 'optimal' {reason}") from None
-        best = None
-
-    def in_slots(value: Value) -> float:
-        return float(ewsaoi_of(value.objective, network.weights, network.slots_per_frame))
-
-    def presented(value: Value) -> ExactValue:
-        return ExactValue(
-            ewsaoi=in_slots(value),
-            objective=value.objective,
-            cap_error=value.error * network.slots_per_frame,
-            gap=in_slots(value) / in_slots(best) - 1 if best else None,
-            mean_age=dict(zip(network.names, value.mean_ages, strict=True)),
-            caps=list(value.caps) if value.caps else None,
-        )
-
-    values = {}
-    for label, policy in resolved.items():
-        try:
-            values[label] = presented(exact_value(network, policy, long_run=long_run))
-        except NotApplicable as reason:
-            raise InputError(f"solving {label!r} {reason}") from None
-    return Solution(network, long_run, values, presented(best) if best else None, resolved)
+    values, optimal = exact_values(network, resolved, long_run=long_run)
+    return Solution(network, long_run, values, optimal, resolved)

@@ -1,14 +1,13 @@
 """Comparisons over a grid."""
 
 import math
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from aoiemu.api.arguments import PathLike
 from aoiemu.api.comparison import Comparison
 from aoiemu.api.tabular import Tabular
-from aoiemu.display.sheet import Cell, Sheet, Table
-from aoiemu.display.text import level, plus_minus
+from aoiemu.display.sheet import Sheet
+from aoiemu.display.sheets import study_sheets
 from aoiemu.errors import InputError, unknown
 from aoiemu.policies.base import ResolvedPolicy
 from aoiemu.study.plan import Parameter, Study
@@ -37,7 +36,7 @@ class Sweep(Tabular):
         self._study = study
         self.points = [Comparison(study, point, policies) for point in study.points]
         self.errors = [
-            f"{_named(point.parameters)}: {error}"
+            f"{study_sheets.named(point.parameters)}: {error}"
             for point in self.points
             for error in dict.fromkeys(point.errors.values())
         ]
@@ -56,8 +55,10 @@ class Sweep(Tabular):
             if all(_same(point.parameters.get(name), value) for name, value in wanted.items())
         ]
         if len(found) != 1:
-            example = _named(self.points[0].parameters)
-            raise InputError(f"{len(found)} points have {_named(wanted)}. The first is {example}")
+            example = study_sheets.named(self.points[0].parameters)
+            raise InputError(
+                f"{len(found)} points have {study_sheets.named(wanted)}. The first is {example}"
+            )
         return found[0]
 
     def to_dict(self) -> dict[str, Any]:
@@ -101,7 +102,7 @@ class Sweep(Tabular):
         panels: dict[str, list[Comparison]] = {}
         for point in self.points:
             others = {name: value for name, value in point.parameters.items() if name != x}
-            panels.setdefault(_named(others), []).append(point)
+            panels.setdefault(study_sheets.named(others), []).append(point)
         if len(panels) > _MAX_PANELS:
             raise InputError(
                 f"the plot would have {len(panels)} panels; the limit is {_MAX_PANELS}"
@@ -117,7 +118,10 @@ class Sweep(Tabular):
             points = sorted(points, key=lambda point: point.parameters[x])
         policies: dict[str, list[tuple[float | None, ...]]] = {}
         for label in self._study.policies:
-            means = [point._mean(label, y) if label in point.policies else None for point in points]
+            means = [
+                point._estimator.mean(label, y) if label in point.policies else None
+                for point in points
+            ]
             policies[label] = [(m.value, m.ci_low, m.ci_high) if m else (None,) * 3 for m in means]
         return Curves(
             [point.parameters[x] for point in points],
@@ -127,35 +131,7 @@ class Sweep(Tabular):
         )
 
     def _sheet(self) -> Sheet:
-        def shown(point: Comparison, label: str) -> str:
-            found = point.policies.get(label)
-            if found is None:
-                return "failed"
-            return "(!) " * bool(found.warnings) + plus_minus(found.ewsaoi, found.ci_high)
-
-        names, points = list(self.points[0].parameters), self.points
-        columns: list[tuple[str, Sequence[Cell]]] = [
-            *((name, [_value(point.parameters[name]) for point in points]) for name in names),
-            ("runs", [min((e.runs for e in p.policies.values()), default=0) for p in points]),
-            *((label, [shown(point, label) for point in points]) for label in self._study.policies),
-            ("optimum", [point.optimum for point in points]),
-            ("lower bound", [point.lower_bound for point in points]),
-        ]
-        columns = [column for column in columns if any(cell is not None for cell in column[1])]
-        headings, cells = zip(*columns, strict=True)
-        title = f"EWSAoI (slots), with {level(self._study.confidence)} intervals"
-        table = Table(title, headings, list(zip(*cells, strict=True)), range(len(names)))
-        more = "Paired differences and worst replications are in --table and to_polars()."
-        doubts = [f"(!) {p._point.place}{text}" for p in points for text in p._warnings()]
-        places: dict[str, list[str]] = {}
-        for point in points:
-            for error in dict.fromkeys(point.errors.values()):
-                places.setdefault(error, []).append(_named(point.parameters))
-        failures = [
-            f"FAILED at {first}{f' and {len(rest):,} more' if rest else ''}: {error}"
-            for error, (first, *rest) in places.items()
-        ]
-        return [table, more, *doubts, *failures]
+        return study_sheets.sweep(self)
 
 
 def _same(a: object, b: object) -> bool:
@@ -163,11 +139,3 @@ def _same(a: object, b: object) -> bool:
     if isinstance(a, float) and isinstance(b, float):
         return math.isclose(a, b, rel_tol=1e-12)
     return a == b
-
-
-def _value(value: Parameter) -> str:
-    return f"{value:.6g}" if isinstance(value, float) else str(value)
-
-
-def _named(parameters: dict[str, Parameter]) -> str:
-    return ", ".join(f"{name} = {_value(value)}" for name, value in parameters.items())

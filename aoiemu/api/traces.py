@@ -3,7 +3,7 @@
 import html
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import chain, islice
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import msgspec
@@ -21,8 +21,8 @@ from aoiemu.api.arguments import (
 )
 from aoiemu.api.result import Result
 from aoiemu.api.tabular import Tabular
-from aoiemu.display.events import HEADING, event_line
-from aoiemu.display.sheet import Cell, Sheet, Table
+from aoiemu.display.sheet import Sheet
+from aoiemu.display.sheets import log_sheets
 from aoiemu.events.reader import LogReader
 from aoiemu.events.schema import EVENT_KINDS, HEADER_PADDING, Event
 from aoiemu.model import checks
@@ -30,8 +30,6 @@ from aoiemu.model.limits import MAX_EPISODES, MAX_FRAMES
 
 if TYPE_CHECKING:
     import polars
-
-_PREVIEW = 20
 
 
 class Trace(Tabular):
@@ -66,12 +64,11 @@ class Trace(Tabular):
         pieces = [pl.read_ndjson(encode(batch), schema=schema) for batch in self._batches()]
         return pl.concat([pl.DataFrame(schema=schema), *pieces])
 
-    def _sheet(self) -> Sheet:
-        events = list(islice(self, _PREVIEW + 1))
-        return [HEADING, *map(event_line, events[:_PREVIEW]), *["..."] * len(events[_PREVIEW:])]
-
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(repr(self))}</pre>"
+
+    def _sheet(self) -> Sheet:
+        return log_sheets.trace(self)
 
 
 def trace(
@@ -120,20 +117,7 @@ class Episodes(Result):
         }
 
     def _sheet(self) -> Sheet:
-        rows: list[list[Cell]] = [
-            [
-                *(each.client, f"{each.first_frame}:{each.last_frame}"),
-                f"{each.first_age} to {each.peak_age}{'' if each.delivered else '+'}",
-                *(each.losses, each.passed_over, each.no_packet, each.cause),
-            ]
-            for each in self
-        ]
-        columns = ["client", "frames", "age\n(frames)", "lost\n(slots)", "passed over\n(slots)"]
-        columns += ["no packet\n(slots)", "main cause"]
-        sheet: Sheet = [Table("The highest climbs of age", columns, rows, text_columns=(0, 6))]
-        return sheet + (
-            ["+ still rising when the log ends"] if any(not e.delivered for e in self) else []
-        )
+        return log_sheets.episodes(self)
 
 
 def episodes(

@@ -1,9 +1,12 @@
 """What the twin covers. This loads without numba, so that asking is cheap."""
 
-from aoiemu.model.scenario import Scenario, own_parts
+from aoiemu.model.features import BUILT_IN_PARTS, unhandled
+from aoiemu.model.scenario import Scenario
 from aoiemu.policies.base import ResolvedPolicy
 from aoiemu.policies.optimal import OptimalPolicy
 from aoiemu.policies.stateful import StatefulPolicy
+
+TWIN_HANDLES = BUILT_IN_PARTS
 
 
 class CannotCompile(Exception):
@@ -16,9 +19,5 @@ def why_not_compiled(scenario: Scenario, policy: ResolvedPolicy) -> str | None:
         return "it is a class"
     if isinstance(policy, OptimalPolicy):
         return "it reads the dynamic program's tables"
-    for client in scenario.clients:
-        if not client.feedback.is_perfect:
-            return f"client {client.name} has imperfect feedback"
-    if parts := own_parts(scenario):
-        return f"the scenario has a part of your own, {type(parts[0]).__name__}"
-    return None
+    use = unhandled(scenario, TWIN_HANDLES & policy.handles)
+    return use.fact if use else None

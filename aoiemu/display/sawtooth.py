@@ -1,16 +1,23 @@
 """Each client's age over time, beside the histogram of its inter-delivery times."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
+from aoiemu.analysis.measured import corners
 from aoiemu.display.canvas import Figure, label, new_figure, tidy
 from aoiemu.display.palette import COLOURS
+from aoiemu.display.sheets import measured_sheets, run_sheet
+from aoiemu.display.text import counted
 
-_MAX_BARS = 60
+if TYPE_CHECKING:
+    from aoiemu.api.measurements import Measurement
+    from aoiemu.api.run_report import Report
+
+_MAX_BARS, _MAX_TEETH = 60, 150
 
 
 class Panel(NamedTuple):
@@ -22,7 +29,44 @@ class Panel(NamedTuple):
     gap_counts: ArrayLike | None
 
 
-def draw_sawtooths(
+def draw_run(report: "Report", teeth: dict[str, list[tuple[int, int]]]) -> Figure:
+    by_name = {client.name: client for client in report.clients}
+    panels = [
+        Panel(
+            f"client {name}",
+            [frame for frame, _ in points],
+            [age for _, age in points],
+            by_name[name].mean_age,
+            list(by_name[name].inter_delivery.histogram),
+            list(by_name[name].inter_delivery.histogram.values()),
+        )
+        for name, points in teeth.items()
+    ]
+    title = run_sheet.heading(report)
+    title += f" ({len(teeth)} of the clients)" if len(teeth) < len(by_name) else ""
+    title += "" if report.complete else f"\nPARTIAL: {report.frames:,} frames"
+    return _draw(title, panels, "frame", "frames", whole_numbers=True)
+
+
+def draw_measurement(result: "Measurement", names: list[str]) -> Figure:
+    teeth, scale, unit = result._teeth, result._scale, measured_sheets.unit_of(result)
+    starts = [tooth.window[0] for tooth in teeth.values() if tooth.window]
+    panels = []
+    for name in names:
+        tooth = teeth[name]
+        offset = tooth.window[0] - min(starts) if tooth.window else 0
+        times, ages = corners(tooth, _MAX_TEETH)
+        mean, gaps = result.sources[name].mean_age, tooth.gaps / scale
+        panels.append(Panel(name, (times + offset) / scale, ages / scale, mean, gaps, None))
+    title = f"Measured age of {counted(len(names), 'source')}"
+    title += f" out of {len(teeth):,}" if len(names) < len(teeth) else ""
+    if any(len(teeth[name].lengths) > _MAX_TEETH for name in names):
+        title += "; teeth too fine to draw are merged, keeping their lows and peaks"
+    axis = f"time from the first window's start ({unit})"
+    return _draw(title, panels, axis, unit, whole_numbers=False)
+
+
+def _draw(
     title: str, panels: Sequence[Panel], time_label: str, unit: str, *, whole_numbers: bool
 ) -> Figure:
     figure = new_figure(10, 1.2 + 1.45 * len(panels))

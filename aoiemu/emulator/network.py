@@ -11,7 +11,9 @@ from aoiemu.emulator.channel import channel
 from aoiemu.emulator.feedback_path import feedback_path
 from aoiemu.emulator.messages import Attempt, Emit, Mailbox
 from aoiemu.emulator.scheduler import Scheduler
+from aoiemu.errors import InputError
 from aoiemu.events.schema import Event
+from aoiemu.model.features import EMULATOR_HANDLES, unhandled
 from aoiemu.model.scenario import Scenario, renews_in_lockstep
 from aoiemu.model.streams import CHANNEL, POLICY, Streams
 from aoiemu.policies.base import ResolvedPolicy
@@ -22,6 +24,8 @@ _BATCH_SLOTS = 256
 
 def emulate(scenario: Scenario, policy: ResolvedPolicy, replication: int) -> Iterator[list[Event]]:
     """One run's events, in batches. A policy that cannot start raises at once."""
+    if use := unhandled(scenario, EMULATOR_HANDLES):
+        raise InputError(f"{use.fact}, which the emulator does not handle")
     env = simpy.Environment()
     events: list[Event] = []
     _connect(env, scenario, policy, Streams(scenario.seed, replication), events.append)

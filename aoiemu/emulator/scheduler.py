@@ -5,6 +5,7 @@ import numpy as np
 from aoiemu.emulator.messages import Attempt, Emit, Mailbox, Process
 from aoiemu.errors import InputError, PolicyError
 from aoiemu.events.schema import Decision, Idle
+from aoiemu.model.features import unhandled
 from aoiemu.model.scenario import Scenario
 from aoiemu.policies.base import Decider, Outcome, ResolvedPolicy, blame
 from aoiemu.policies.knowledge import Knowledge
@@ -22,6 +23,8 @@ class Scheduler:
         self._names, self._knowledge, self._emit = scenario.names, knowledge, emit
         self._policy_name = policy.name
         try:
+            if use := unhandled(scenario, policy.handles):
+                raise InputError(f"it {use.assumption}")
             self._decider: Decider = policy.start(scenario, knowledge, rng)
         except (Exception, SystemExit) as error:
             raise PolicyError(f"policy {policy.name!r} cannot start: {blame(error)}") from error

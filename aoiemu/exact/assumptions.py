@@ -1,9 +1,14 @@
 """The assumptions behind formulas. Each check raises NotApplicable, naming what fails."""
 
+import functools
 from collections.abc import Callable
+from typing import Any, TypeVar, cast
 
 from aoiemu.errors import InputError
-from aoiemu.model.scenario import Client, Scenario, gets_packet_every_frame, holds_one_packet
+from aoiemu.model.features import Features, unhandled
+from aoiemu.model.scenario import Client, Scenario
+
+Formula = TypeVar("Formula", bound=Callable[..., Any])
 
 
 class NotApplicable(InputError):
@@ -16,19 +21,24 @@ def require(scenario: Scenario, assumption: str, holds: Callable[[Client], bool]
             raise NotApplicable(f"assumes {assumption}, which fails for client {client.name}")
 
 
-def require_bernoulli_channels(scenario: Scenario) -> None:
-    require(scenario, "Bernoulli channels", lambda client: client.channel is None)
+def require_within(scenario: Scenario, handled: Features) -> None:
+    if use := unhandled(scenario, handled):
+        raise NotApplicable(use.assumption)
 
 
-def require_perfect_feedback(scenario: Scenario) -> None:
-    require(scenario, "instant, perfect feedback", lambda client: client.feedback.is_perfect)
+def handles(features: Features) -> Callable[[Formula], Formula]:
+    """Declares what a function of a scenario covers. It refuses any other feature."""
 
+    def declare(formula: Formula) -> Formula:
+        @functools.wraps(formula)
+        def checked(scenario: Scenario, *arguments: Any, **keywords: Any) -> Any:
+            require_within(scenario, features)
+            return formula(scenario, *arguments, **keywords)
 
-def require_paper_model(scenario: Scenario) -> None:
-    require_bernoulli_channels(scenario)
-    require(scenario, "a packet in every frame", gets_packet_every_frame)
-    require(scenario, "that a new packet replaces the old", holds_one_packet)
-    require_perfect_feedback(scenario)
+        vars(checked)["handles"] = features
+        return cast(Formula, checked)
+
+    return declare
 
 
 def require_one_slot(scenario: Scenario, case: str = "") -> None:

@@ -3,15 +3,18 @@
 import numpy as np
 
 from aoiemu.exact import assumptions
+from aoiemu.exact.assumptions import NotApplicable, handles
 from aoiemu.exact.shares import Floats, frame_success, shares
 from aoiemu.model.arrivals import ListedArrivals
+from aoiemu.model.features import ARRIVALS, PAPER
 from aoiemu.model.parts import is_built_in
 from aoiemu.model.scenario import Scenario, gets_packet_every_frame
+from aoiemu.model.totals import ewsaoi_of
 
 
+@handles(PAPER | ARRIVALS | {"queue.fifo", "feedback", "arrivals.custom", "queue.custom"})
 def lower_bound(scenario: Scenario) -> float:
     """What no policy's long-run J can be below. Neither queues nor feedback enter into it."""
-    assumptions.require_bernoulli_channels(scenario)
     p, weight = np.array(scenario.p), np.array(scenario.weights)
     if all(map(gets_packet_every_frame, scenario.clients)):
         return float(_bound_sum(scenario) / (2 * len(p) * scenario.slots_per_frame))  # (7)
@@ -38,9 +41,9 @@ def _best_throughputs(p: Floats, weight: Floats, rate: Floats) -> Floats:
     return np.asarray(np.minimum(rate, root * np.max((1 - taken) / demand)))
 
 
+@handles(PAPER)
 def guarantees(scenario: Scenario) -> dict[str, float]:
     """Each policy's rho: its long-run J is at most rho times (7). Greedy's is a limit in M."""
-    assumptions.require_paper_model(scenario)
     p, weight, slots = np.array(scenario.p), np.array(scenario.weights), scenario.slots_per_frame
     bound = _bound_sum(scenario)
 
@@ -63,3 +66,11 @@ def _bound_sum(scenario: Scenario) -> float:
     """2 M T times (7): the denominator of every guarantee."""
     p, weight = np.array(scenario.p), np.array(scenario.weights)
     return float(np.sum(np.sqrt(weight / p)) ** 2 + scenario.slots_per_frame * np.sum(weight))
+
+
+def ewsaoi_bound(scenario: Scenario) -> float | None:
+    try:
+        bound = lower_bound(scenario)
+    except NotApplicable:
+        return None
+    return float(ewsaoi_of(bound, scenario.weights, scenario.slots_per_frame))

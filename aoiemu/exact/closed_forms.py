@@ -5,26 +5,27 @@ import math
 import numpy as np
 
 from aoiemu.exact import assumptions
-from aoiemu.exact.assumptions import NotApplicable
+from aoiemu.exact.assumptions import NotApplicable, handles
 from aoiemu.exact.shares import frame_success, shares
 from aoiemu.model.arrivals import BernoulliArrivals, BurstyArrivals, PeriodicArrivals
 from aoiemu.model.channels import GilbertElliottChannel
+from aoiemu.model.features import BUILT_IN_PARTS, OWN_PARTS, PAPER
 from aoiemu.model.queues import FifoQueue, LatestQueue, NoQueue
 from aoiemu.model.scenario import Client, Scenario, gets_packet_every_frame
 from aoiemu.model.two_state import TwoStateChain
 
 
+@handles(PAPER)
 def greedy_ages(scenario: Scenario) -> list[float]:
     """Each client's long-run mean age under Greedy, which serves them in turn."""
-    assumptions.require_paper_model(scenario)
     assumptions.require_one_slot(scenario)
     tries = 1 / np.array(scenario.p)
     return [float(tries.sum() + np.sum(tries**2) / tries.sum()) / 2] * len(tries)
 
 
+@handles(PAPER)
 def greedy_steady_state(scenario: Scenario) -> tuple[int, int]:
     """Corollary 3: the constant sum of the ages under Greedy, and the frame from which it holds."""
-    assumptions.require_paper_model(scenario)
     assumptions.require(scenario, "error-free channels", lambda client: client.p == 1)
     slots = scenario.slots_per_frame
     rounds, rest = divmod(len(scenario.clients), slots)
@@ -39,9 +40,9 @@ def decoupled_threshold(p: float, weight: float, slots: int, charge: float) -> i
     return 1 + math.floor(idle_ages * (1 + 1e-14))  # a tie, even a rounded one, goes to idling
 
 
+@handles(BUILT_IN_PARTS | OWN_PARTS)  # each client is then checked by its own formula
 def randomized_ages(scenario: Scenario) -> list[float]:
     """Each client's long-run mean age under `randomized`."""
-    assumptions.require_perfect_feedback(scenario)
     ages = []
     for client, share in zip(scenario.clients, shares(scenario), strict=True):
         try:

@@ -3,9 +3,12 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from aoiemu.exact.assumptions import require_paper_model
+from aoiemu.exact.assumptions import require_within
 from aoiemu.exact.shares import frame_success
+from aoiemu.model.features import PAPER
 from aoiemu.model.scenario import Scenario
+
+SOLVER_HANDLES = PAPER
 
 
 @dataclass(frozen=True)
@@ -21,7 +24,7 @@ class Problem:
 
     @classmethod
     def of(cls, scenario: Scenario, *, long_run: bool) -> "Problem":
-        require_paper_model(scenario)
+        require_within(scenario, SOLVER_HANDLES)
         return cls(
             scenario.names,
             scenario.p,

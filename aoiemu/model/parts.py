@@ -74,6 +74,10 @@ def is_built_in(part: object) -> bool:
     return type(part) in _KIND_OF
 
 
+def kind_of(part: object) -> str:
+    return _KIND_OF.get(type(part), "custom")
+
+
 def from_table(cls: type, table: object) -> Any:
     """Build a dataclass from a table of its fields, refusing unknown and missing keys."""
     if not isinstance(table, Mapping):

@@ -10,6 +10,7 @@ import numpy as np
 
 from aoiemu.errors import InputError, describe_exception
 from aoiemu.exact.stability import instability
+from aoiemu.model.features import EMULATOR_HANDLES, Features
 from aoiemu.model.scenario import Scenario, own_parts
 from aoiemu.policies.knowledge import Knowledge
 
@@ -37,6 +38,10 @@ class ResolvedPolicy:
     name: str
     code: object
     """What the user handed over, or None for a built-in policy."""
+
+    @property
+    def handles(self) -> Features:
+        return EMULATOR_HANDLES
 
     def start(self, scenario: Scenario, knowledge: Knowledge, rng: np.random.Generator) -> Decider:
         raise NotImplementedError

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from aoiemu.exact.assumptions import NotApplicable
-from aoiemu.exact.problem import Problem
+from aoiemu.exact.problem import SOLVER_HANDLES, Problem
 from aoiemu.exact.solver import optimum
+from aoiemu.model.features import Features
 from aoiemu.model.scenario import Scenario
 from aoiemu.policies.base import Decider, ResolvedPolicy
 from aoiemu.policies.knowledge import Knowledge
@@ -14,6 +15,10 @@ from aoiemu.policies.knowledge import Knowledge
 
 @dataclass(frozen=True)
 class OptimalPolicy(ResolvedPolicy):
+    @property
+    def handles(self) -> Features:
+        return SOLVER_HANDLES
+
     def start(self, scenario: Scenario, knowledge: Knowledge, rng: np.random.Generator) -> Decider:
         try:
             _, plan = optimum(Problem.of(scenario, long_run=False))

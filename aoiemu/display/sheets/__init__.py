@@ -1,0 +1,1 @@
+"""The wording and layout of each result. A result itself holds only data."""

@@ -1,0 +1,94 @@
+"""What the tools for inspection find."""
+
+from itertools import islice
+from typing import TYPE_CHECKING
+
+from aoiemu.display.events import HEADING, event_line
+from aoiemu.display.sheet import Cell, Sheet, Table
+from aoiemu.errors import brief
+
+if TYPE_CHECKING:
+    from aoiemu.api.differences import Difference
+    from aoiemu.api.policy_checks import PolicyCheck
+    from aoiemu.api.traces import Episodes, Trace
+    from aoiemu.api.verification import Verification
+
+
+COMPARED = {
+    "ewsaoi": "EWSAoI (slots)",
+    "objective": "objective J (frames)",
+    "slot_level_age": "slot-level age (slots)",
+    "utilisation": "utilisation (share of slots)",
+}
+
+_PREVIEW = 20
+
+
+def trace(result: "Trace") -> Sheet:
+    events = list(islice(result, _PREVIEW + 1))
+    return [HEADING, *map(event_line, events[:_PREVIEW]), *["..."] * len(events[_PREVIEW:])]
+
+
+def episodes(result: "Episodes") -> Sheet:
+    rows: list[list[Cell]] = [
+        [
+            *(each.client, f"{each.first_frame}:{each.last_frame}"),
+            f"{each.first_age} to {each.peak_age}{'' if each.delivered else '+'}",
+            *(each.losses, each.passed_over, each.no_packet, each.cause),
+        ]
+        for each in result
+    ]
+    columns = ["client", "frames", "age\n(frames)", "lost\n(slots)", "passed over\n(slots)"]
+    columns += ["no packet\n(slots)", "main cause"]
+    sheet: Sheet = [Table("The highest climbs of age", columns, rows, text_columns=(0, 6))]
+    return sheet + (
+        ["+ still rising when the log ends"] if any(not e.delivered for e in result) else []
+    )
+
+
+def difference(result: "Difference") -> Sheet:
+    sheet: Sheet = ["The set-ups are the same."]
+    if result.setup:
+        setup = [[key, *map(_shown, values)] for key, values in result.setup.items()]
+        sheet = [Table("", ["set-up", "A", "B"], setup, text_columns=(0, 1, 2))]
+    if result.parting is None:
+        sheet.append(f"The decisions agree in all {result.slots_alike:,} slots that both hold.")
+    else:
+        sheet.append(f"The decisions part after {result.slots_alike:,} slots.")
+        for side, explanation in zip("AB", result.parting, strict=True):
+            heading, *rest = explanation._sheet()
+            sheet += ["", f"{side}: {heading}", *rest]
+    pairs = {text: [getattr(r, name) for r in result.reports] for name, text in COMPARED.items()}
+    pairs |= {f"mean age of {n} (frames)": list(ages) for n, ages in result._mean_ages().items()}
+    rows: list[list[Cell]] = [[text, a, b, b - a] for text, (a, b) in pairs.items()]
+    sheet.append(Table("", ["statistic", "A", "B", "B - A"], rows))
+    return sheet + [
+        f"PARTIAL: {side} covers only its first {each.frames:,} frames."
+        for side, each in zip("AB", result.reports, strict=True)
+        if not each.complete
+    ]
+
+
+def _shown(value: object) -> str:
+    if value is None:
+        return "-"
+    return str(value) if len(str(value)) <= 60 and "\n" not in str(value) else brief(value)
+
+
+def verification(result: "Verification") -> Sheet:
+    rerun = " A rerun of the header gives the same events." if result.reproduced else ""
+    if result.ok:
+        return [f"OK: all {result.events:,} events keep the model's rules.{rerun}"]
+    sound = f"{result.events:,} events keep the model's rules.{rerun}"
+    return [f"FAULT at line {result.line}: {result.fault}", sound]
+
+
+def policy_check(result: "PolicyCheck") -> Sheet:
+    tried = f"{result.policy} on {len(result.networks)} awkward networks"
+    sheet: Sheet = [f"OK: {tried} made no illegal pick, kept to its seed and starved no client."]
+    if result.findings:
+        rows = [(each.network, each.kind, each.detail) for each in result.findings]
+        sheet = [Table(f"FAULTS of {tried}", ["network", "fault", ""], rows, (0, 1, 2))]
+    if result.compiled:
+        return [*sheet, "Studies run it compiled."]
+    return [*sheet, f"Studies run it in the emulator {result.why_not_compiled}."]

@@ -1,0 +1,44 @@
+"""A policy and a scenario as a log's header has them, and back."""
+
+import contextlib
+import inspect
+
+from aoiemu.events.reader import LogReader
+from aoiemu.events.schema import FORMAT_VERSION, Header, PolicyRecord
+from aoiemu.model import description
+from aoiemu.model.parts import plain_settings
+from aoiemu.model.scenario import Scenario
+from aoiemu.policies.base import ResolvedPolicy
+from aoiemu.policies.lookup import PolicyLike, built_in, resolve
+from aoiemu.version import __version__
+
+
+def logged_policy(reader: LogReader, given: PolicyLike | None) -> ResolvedPolicy | None:
+    """The policy that the user names, or else the log's if it is built in."""
+    if given is not None:
+        return resolve(given)
+    return built_in(reader.header.policy.name) if reader.header.policy.built_in else None
+
+
+def header_of(scenario: Scenario, policy: ResolvedPolicy, replication: int) -> Header:
+    described = description.describe(scenario)
+    del described["policy"]  # only the default, and the header has the one that ran
+    return Header(FORMAT_VERSION, __version__, record_of(policy), replication, described)
+
+
+def record_of(policy: ResolvedPolicy) -> PolicyRecord:
+    code = policy.code
+    if code is None:
+        return PolicyRecord(policy.name, built_in=True)
+    settings = getattr(code, "keywords", None) or {}
+    code = getattr(code, "func", code)  # the function inside a functools.partial
+    if inspect.isfunction(code):
+        with contextlib.suppress(ValueError):  # a closure's cell may be empty
+            settings = {**inspect.getclosurevars(code).nonlocals, **settings}
+    elif not isinstance(code, type):
+        settings, code = getattr(code, "__dict__", {}), type(code)
+    try:
+        source = inspect.getsource(code)
+    except (OSError, TypeError):
+        source = ""
+    return PolicyRecord(policy.name, False, source, plain_settings(settings))

@@ -1,0 +1,96 @@
+"""Tries a policy on awkward networks."""
+
+from collections import Counter
+from dataclasses import dataclass
+from itertools import chain
+
+from aoiemu.emulator.network import emulate
+from aoiemu.errors import PolicyError, first_few
+from aoiemu.events.schema import Event, Transmission
+from aoiemu.model.arrivals import BernoulliArrivals
+from aoiemu.model.channels import GilbertElliottChannel
+from aoiemu.model.parts import Feedback
+from aoiemu.model.scenario import Client, Scenario
+from aoiemu.policies.base import ResolvedPolicy, own_code
+from aoiemu.policies.lookup import BUILT_IN
+from aoiemu.study.tasks import NeedsEmulator, Task, perform
+from aoiemu.tracking.randomness import watch_randomness
+
+_RARE = BernoulliArrivals(0.1)
+
+
+NETWORKS = {
+    "one client": Scenario([Client(0.5)], 2),
+    "equal clients": Scenario([Client(0.5)] * 4),
+    "error-free channels": Scenario([Client(1.0)] * 5, 2),
+    "more slots than clients": Scenario([Client(0.9), Client(0.4)], 6, frames=300),
+    "a very poor channel": Scenario([Client(0.9), Client(0.01), Client(0.6)], 2),
+    "very unequal weights": Scenario([Client(0.8, weight) for weight in (0.2, 20, 1)]),
+    "a high initial age": Scenario([Client(0.7), Client(0.7, initial_age=5000)]),
+    "sixty clients": Scenario([Client(i / 60) for i in range(1, 61)], 3, frames=600),
+    "rare arrivals": Scenario(
+        [Client(0.8, arrivals=_RARE, queue=queue) for queue in ("latest", "none", "fifo")], 2
+    ),
+    "bursty channels": Scenario([Client(channel=GilbertElliottChannel(0.1, 0.1))] * 3),
+    "late, lossy feedback": Scenario([Client(0.7, feedback=Feedback(2, 0.3))] * 3, 2),
+}
+
+
+@dataclass(frozen=True)
+class Finding:
+    network: str
+    kind: str
+    """failure (an illegal pick, a NaN or an exception), randomness, or starvation."""
+    detail: str
+
+
+def find_faults(policy: ResolvedPolicy) -> list[Finding]:
+    return [
+        Finding(name, *fault)
+        for name, scenario in NETWORKS.items()
+        for fault in _faults(scenario, policy)
+    ]
+
+
+def _events(scenario: Scenario, policy: ResolvedPolicy) -> list[Event]:
+    return list(chain.from_iterable(emulate(scenario, policy, 0)))
+
+
+def _faults(scenario: Scenario, policy: ResolvedPolicy) -> list[tuple[str, str]]:
+    try:
+        with watch_randomness(own_code(scenario, policy)) as randomness:
+            events, again = _events(scenario, policy), _events(scenario, policy)
+    except PolicyError as error:
+        return [("failure", str(error).removeprefix(f"policy {policy.name!r} "))]
+    faults = []
+    if events != again:
+        faults.append(("randomness", "two runs with one seed differ; draw from view.rng alone"))
+    elif randomness.is_unseeded:
+        faults.append(
+            ("randomness", "it draws from a generator that the seed does not fix; use view.rng")
+        )
+    # Starved: left out for half a run, in which a sound policy serves the client often.
+    served, deserved = (
+        _late_attempts(events),
+        _late_attempts(_events(scenario, BUILT_IN["max_weight"])),
+    )
+    if starved := [name for name in scenario.names if deserved[name] >= 10 and not served[name]]:
+        listed = first_few(starved, 5)
+        faults.append(
+            ("starvation", f"nothing was sent in the run's second half to client {listed}")
+        )
+    return faults
+
+
+def _late_attempts(events: list[Event]) -> Counter[str]:
+    middle = events[-1].frame // 2
+    return Counter(e.client for e in events if type(e) is Transmission and e.frame > middle)
+
+
+def why_not_compiled(policy: ResolvedPolicy) -> str | None:
+    for name, scenario in NETWORKS.items():
+        if scenario.clients[0].feedback.is_perfect:
+            answer = perform(Task(scenario, policy, range(1), compiled=True))
+            if isinstance(answer, NeedsEmulator):
+                return f'on a network like "{name}": {answer.reason}'
+    return None

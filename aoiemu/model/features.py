@@ -1,0 +1,87 @@
+"""What a scenario uses beyond one plain client. Engines, formulas and policies say which they handle.
+
+Every key that is not basic is a feature once it leaves its default, so a new key is refused
+everywhere until it is declared. A part's feature is named by its kind, as "queue.fifo".
+"""
+
+from dataclasses import fields
+from typing import Any, NamedTuple
+
+from aoiemu.model.parts import KINDS, kind_of
+from aoiemu.model.scenario import Client, Scenario, gets_packet_every_frame
+
+Features = frozenset[str]
+
+_BASIC = {
+    *("clients", "frames", "seed", "policy", "warmup", "threshold"),
+    *("name", "p", "weight", "initial_age"),
+}
+
+PAPER: Features = frozenset({"slots_per_frame", "beta", "queue.none"})
+"""With a packet in every frame, the queues `none` and `latest` are alike."""
+ARRIVALS = frozenset(f"arrivals.{kind}" for kind in ("bernoulli", "periodic", "bursty", "listed"))
+CHANNELS = frozenset({"channel.gilbert_elliott", "channel.recorded"})
+BUILT_IN_PARTS = PAPER | ARRIVALS | CHANNELS | {"queue.fifo"}
+OWN_PARTS = frozenset({"arrivals.custom", "queue.custom", "channel.custom"})
+EMULATOR_HANDLES = BUILT_IN_PARTS | OWN_PARTS | {"feedback"}
+
+
+class Use(NamedTuple):
+    """A feature, and the first place where a scenario uses it."""
+
+    feature: str
+    client: str | None
+    value: Any
+
+    @property
+    def assumption(self) -> str:
+        """What holds without it, and where that fails."""
+        usual = _WITHOUT.get(self.feature.partition(".")[0], f"no `{self.feature}`")
+        place = f"for client {self.client}" if self.client else f"with this `{self.feature}`"
+        return f"assumes {usual}, which fails {place}"
+
+    @property
+    def fact(self) -> str:
+        owner = f"client {self.client}" if self.client else "the scenario"
+        if self.feature in OWN_PARTS:
+            return f"{owner} has a part of your own, {type(self.value).__name__}"
+        return f"{owner} has {_WITH.get(self.feature, f'`{self.feature}`')}"
+
+
+_WITHOUT = {
+    "slots_per_frame": "one slot per frame",
+    "channel": "Bernoulli channels",
+    "arrivals": "a packet in every frame",
+    "queue": "that a new packet replaces the old",
+    "feedback": "instant, perfect feedback",
+}
+_WITH = {"feedback": "imperfect feedback"}
+
+
+def features_of(scenario: Scenario) -> dict[str, Use]:
+    if "_features" not in vars(scenario):
+        uses = [Use(key, None, value) for key, value in _changed(scenario)]
+        for client in scenario.clients:
+            uses += _client_uses(client)
+        vars(scenario)["_features"] = {use.feature: use for use in reversed(uses)}
+    found: dict[str, Use] = vars(scenario)["_features"]
+    return found
+
+
+def unhandled(scenario: Scenario, handled: Features) -> Use | None:
+    """The first feature that the scenario uses and that is not among these."""
+    uses = reversed(features_of(scenario).values())
+    return next((use for use in uses if use.feature not in handled), None)
+
+
+def _changed(holder: Any) -> list[tuple[str, Any]]:
+    values = ((field, getattr(holder, field.name)) for field in fields(holder))
+    return [(f.name, value) for f, value in values if f.name not in _BASIC and value != f.default]
+
+
+def _client_uses(client: Client) -> list[Use]:
+    return [
+        Use(f"{key}.{kind_of(value)}" if key in KINDS else key, client.name, value)
+        for key, value in _changed(client)
+        if not (key == "arrivals" and gets_packet_every_frame(client))
+    ]

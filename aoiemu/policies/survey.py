@@ -1,0 +1,111 @@
+"""Tries every formula on a scenario, and keeps the reason why any does not apply."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+from aoiemu.exact import bounds, closed_forms
+from aoiemu.exact.assumptions import NotApplicable, handles
+from aoiemu.exact.bounds import ewsaoi_bound
+from aoiemu.exact.shares import frame_success, shares
+from aoiemu.model.features import PAPER
+from aoiemu.model.scenario import Scenario
+from aoiemu.model.totals import ewsaoi_of, objective_of
+from aoiemu.policies.formulas import whittle
+
+Found = TypeVar("Found")
+
+
+@dataclass(frozen=True)
+class LongRun:
+    """A policy's long-run EWSAoI (slots), J and each client's mean age (frames)."""
+
+    ewsaoi: float
+    objective: float
+    mean_age: dict[str, float]
+
+
+@dataclass(frozen=True)
+class SteadyState:
+    """Corollary 3: under Greedy the ages add up to `age_sum` in every frame `from_frame` on."""
+
+    age_sum: int
+    from_frame: int
+
+
+@dataclass(frozen=True)
+class Decoupled:
+    """One client on its own: Whittle's index (56) by age, and the threshold (54) for a charge."""
+
+    index: dict[int, float]
+    threshold: int | None
+
+
+@dataclass(frozen=True)
+class Survey:
+    """A result whose assumptions fail is None or absent, and `not_applicable` says why."""
+
+    scenario: Scenario
+    lower_bound: float | None
+    """As EWSAoI, in slots."""
+    lower_bound_objective: float | None
+    """As J, in frames."""
+    guarantees: dict[str, float]
+    long_run: dict[str, LongRun]
+    shares: dict[str, float]
+    """How often `randomized` picks each client."""
+    steady_state: SteadyState | None
+    decoupled: dict[str, Decoupled]
+    charge: float | None
+    not_applicable: dict[str, str]
+
+
+def survey(network: Scenario, ages: Sequence[int], charge: float | None) -> Survey:
+    not_applicable: dict[str, str] = {}
+
+    def attempt(name: str, formula: Callable[[Scenario], Found]) -> Found | None:
+        try:
+            return formula(network)
+        except NotApplicable as reason:
+            not_applicable[name] = str(reason)
+            return None
+
+    bound = attempt("lower_bound", bounds.lower_bound)
+    guarantees = attempt("guarantees", bounds.guarantees) or {}
+    ages_by_policy = {
+        "greedy": attempt("greedy", closed_forms.greedy_ages),
+        "randomized": attempt("randomized", closed_forms.randomized_ages),
+    }
+    steady_state = attempt("steady_state", closed_forms.greedy_steady_state)
+    return Survey(
+        scenario=network,
+        lower_bound=ewsaoi_bound(network),
+        lower_bound_objective=bound,
+        guarantees=guarantees,
+        long_run={name: _long_run(network, each) for name, each in ages_by_policy.items() if each},
+        shares=dict(zip(network.names, shares(network), strict=True)),
+        steady_state=SteadyState(*steady_state) if steady_state else None,
+        decoupled=attempt("decoupled", lambda _: _decoupled(network, ages, charge)) or {},
+        charge=charge,
+        not_applicable=not_applicable,
+    )
+
+
+def _long_run(scenario: Scenario, ages: list[float]) -> LongRun:
+    objective = objective_of(ages, scenario.weights)
+    ewsaoi = ewsaoi_of(objective, scenario.weights, scenario.slots_per_frame)
+    return LongRun(ewsaoi, objective, dict(zip(scenario.names, ages, strict=True)))
+
+
+@handles(PAPER)
+def _decoupled(
+    scenario: Scenario, ages: Sequence[int], charge: float | None
+) -> dict[str, Decoupled]:
+    slots = scenario.slots_per_frame
+    return {
+        name: Decoupled(
+            {age: whittle(age, 0, p, weight, frame_success(p, slots), 1.0, False) for age in ages},
+            None if charge is None else closed_forms.decoupled_threshold(p, weight, slots, charge),
+        )
+        for name, p, weight in zip(scenario.names, scenario.p, scenario.weights, strict=True)
+    }
