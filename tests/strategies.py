@@ -1,5 +1,7 @@
 """Random scenarios. Values come from short lists, so that ties and edge cases are common."""
 
+from dataclasses import replace
+
 from hypothesis import strategies as st
 from support import Newest
 
@@ -64,3 +66,35 @@ def scenarios(draw, *kinds_of_client, warmup=True):
 
 
 any_scenarios = scenarios(paper_clients, compilable_clients, any_clients, any_clients)
+
+
+@st.composite
+def linked_scenarios(draw, clients=compilable_clients, relays=True):
+    """Any of the link features together. Routes are paths in one tree, so their hops agree."""
+    base = draw(scenarios(paper_clients, clients))
+    routes, members = [()], []
+    for relay in "abc"[: draw(st.sampled_from([0, 0, 1, 3])) * relays]:
+        routes.append((*draw(st.sampled_from(routes)), aoiemu.Hop(relay, channel=draw(channels))))
+    for client in base.clients:
+        members.append(replace(client, via=draw(st.sampled_from(routes))))
+    scenario = replace(base, clients=members)
+    names = scenario.topology.names
+    groups = st.lists(st.sampled_from(names), min_size=2, max_size=4, unique=True)
+    conflicts = st.lists(st.builds(aoiemu.Conflict, groups, st.integers(1, 2)), max_size=3)
+    return replace(
+        scenario,
+        transmissions_per_slot=draw(st.sampled_from([1, 2, 3, "any", "any"])),
+        conflicts=draw(conflicts) if len(names) > 1 else (),
+        interference=draw(st.sampled_from([0, 0, 0, 1, 2])),
+        reception=draw(st.sampled_from([None, None, (1, 0.7, 0.2), (0.5,), (1, 1)])),
+        uplink=draw(st.booleans()),
+        polling=not scenario.topology.has_relays and draw(st.booleans()),
+    )
+
+
+link_policies = policies | st.sampled_from(
+    [
+        *("randomized", "cyclic", "age_difference", "aloha", "aloha(probability=0.6)"),
+        *("threshold_aloha(probability=1, min_age=3)", "max_weight(highest_total=True)"),
+    ]
+)

@@ -1,16 +1,19 @@
 """Networks, reference values and plain re-computations that the tests share."""
 
 import csv
+import json
 import sys
 from fractions import Fraction
 from itertools import chain
 from pathlib import Path
 
 from aoiemu import Client, Scenario
+from aoiemu.analysis.ledger import decisions
 from aoiemu.analysis.reducer import Reducer, totals_of
 from aoiemu.compiled.engine import Twin
 from aoiemu.emulator.network import emulate
 from aoiemu.events import Decision, Delivery, Idle
+from aoiemu.model.description import rebuild
 from aoiemu.policies.lookup import policy_for, resolve
 
 ROOT = Path(__file__).parents[1]
@@ -25,6 +28,12 @@ SIGMAS = 4.5
 def reference(name):
     with (ROOT / "tests" / "reference" / f"{name}.csv").open(encoding="utf-8") as file:
         return list(csv.DictReader(file))
+
+
+def wider_cases(topic):
+    lines = (ROOT / "tests" / "reference" / "wider.jsonl").read_bytes().splitlines()
+    cases = [case for case in map(json.loads, lines) if case["topic"] == topic]
+    return [case | {"scenario": rebuild(case["scenario"])} for case in cases]
 
 
 def fig5(p):
@@ -80,7 +89,7 @@ def assert_twins(scenario, policy, replication=0):
     first = max(0, replication - 1)  # so that state left by an earlier replication would show
     compiled, picks = Twin(scenario, resolve(policy)).trace(scenario, range(first, replication + 1))
     events, reducer = events_of(scenario, policy, replication), Reducer(scenario)
-    assert [scenario.names[pick] if pick >= 0 else None for pick in picks] == picks_of(events)
+    assert picks == list(decisions(scenario, events))
     reducer.take(events)
     for name, emulated in totals_of(reducer.finish())._asdict().items():
         assert getattr(compiled, name)[-1].tolist() == emulated.tolist(), name

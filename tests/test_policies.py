@@ -190,7 +190,7 @@ def always(pick):
         (always(True), "not a client's index"),
         (lambda age, frame: math.nan if frame == 3 else age, "frame 3, slot 1: .* client 1 is NaN"),
         (lambda index: [1.0, math.nan][index], "client 2 is NaN"),
-        (lambda age: None, "is None, not a number"),
+        (lambda age: [], "is .., not a number"),
         (lambda age: (age, 1), "not a number"),
         (
             lambda frame: 1 / (frame - 2),

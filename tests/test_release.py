@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from pathlib import Path
 
 import pytest
 from support import ROOT, fig6, write
@@ -37,6 +38,12 @@ def stored(name):
 def test_a_log_of_format_1(cli):
     assert_holds(cli("report", FIXTURES / "log-v1.jsonl", "--json").json, stored("log-v1.json"))
     assert aoiemu.verify(FIXTURES / "log-v1.jsonl", rerun=True).ok
+
+
+def test_a_run_without_new_features_writes_the_log_that_it_did():
+    aoiemu.run(FIXTURES / "scenario-v1.toml", log="now.jsonl")
+    now, then = (path.read_bytes() for path in (Path("now.jsonl"), FIXTURES / "log-v1.jsonl"))
+    assert now.replace(aoiemu.__version__.encode(), b"1.0.0") == then
 
 
 def test_a_scenario_of_the_first_release():

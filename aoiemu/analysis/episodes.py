@@ -4,11 +4,21 @@ import heapq
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
-from itertools import chain
+from itertools import chain, groupby
 
 from aoiemu.analysis.climbs import Climb, climbs
 from aoiemu.analysis.ledger import Ledger
-from aoiemu.events.schema import Decision, Delivery, Event, FrameEnd, Idle, Loss
+from aoiemu.events.schema import (
+    Collision,
+    Decision,
+    Delivery,
+    Duplicate,
+    EmptyPoll,
+    Event,
+    FrameEnd,
+    Loss,
+    Relayed,
+)
 from aoiemu.model.scenario import Scenario
 
 
@@ -29,6 +39,9 @@ class Episode:
     """A packet waited, and the slot went to another client or to nobody."""
     no_packet: int = 0
     served_instead: Counter[str] = field(default_factory=Counter)
+    collisions: int = 0
+    held_up_at: Counter[str] = field(default_factory=Counter)
+    """With relays: the slots in which the foremost packet did not cross each hop."""
 
     @property
     def cause(self) -> str:
@@ -43,10 +56,14 @@ class Episode:
             "losses, while the channel was bad" if bad_spell else "losses": self.losses,
             f"passed over for {rivals}" if rivals else "the policy idled": self.passed_over,
             "no packet to send": self.no_packet,
+            "collisions": self.collisions,
         }
-        return (
-            max(causes, key=causes.__getitem__) if any(causes.values()) else "none: served at once"
-        )
+        if not any(causes.values()):
+            return "none: served at once"
+        cause = max(causes, key=causes.__getitem__)
+        if self.held_up_at and causes[cause] != self.no_packet:
+            return f"{cause}; held up most at {self.held_up_at.most_common(1)[0][0]}"
+        return cause
 
 
 def worst_episodes(
@@ -80,29 +97,43 @@ def _account_for_slots(
     ledger = Ledger(scenario)
     ahead = sorted(episodes, key=lambda episode: -episode.first_frame)
     active: list[Episode] = []
-    for event in chain.from_iterable(batches):
-        while ahead and ahead[-1].first_frame == event.frame:
+    routes = dict(zip(scenario.names, scenario.topology.routes, strict=True))
+    by_slot = groupby(chain.from_iterable(batches), lambda e: (e.frame, getattr(e, "slot", 0)))
+    for (frame, slot), grouped in by_slot:
+        events = list(grouped)
+        while ahead and ahead[-1].first_frame == frame:
             active.append(ahead.pop())
         for episode in active:
-            if not episode.delivered:
-                _account(episode, event, ledger)
-        ledger.apply(event)
-        if type(event) is FrameEnd:
-            active = [episode for episode in active if episode.last_frame > event.frame]
+            if slot and not episode.delivered:
+                _account(scenario, episode, routes[episode.client], events, ledger)
+        for event in events:
+            ledger.apply(event)
+        if type(events[-1]) is FrameEnd:
+            active = [episode for episode in active if episode.last_frame > frame]
             if not active and not ahead:
                 return
 
 
-def _account(episode: Episode, event: Event, ledger: Ledger) -> None:
-    if type(event) is Idle or (type(event) is Decision and event.client != episode.client):
-        if not ledger.packets(episode.client):
-            episode.no_packet += 1
-            return
-        episode.passed_over += 1
-        if type(event) is Decision:
-            episode.served_instead[event.client] += 1
-    elif type(event) is Loss and event.client == episode.client:
+def _account(
+    scenario: Scenario, episode: Episode, route: range, events: list[Event], ledger: Ledger
+) -> None:
+    """One slot, by the fate of the packet that is nearest to the destination."""
+    front = next((link for link in reversed(route) if ledger.packets(link)), None)
+    if front is None:
+        episode.no_packet += 1
+        return
+    ends = (e for e in events if isinstance(e, Delivery | Duplicate | Relayed | Loss | Collision))
+    fate = next((event for event in ends if ledger.link_of(event) == front), None)
+    if type(fate) is Delivery:
+        episode.delivered = fate.packet > episode.last_frame - episode.peak_age
+    elif type(fate) is Loss:
         episode.losses += 1
-        episode.losses_in_bad_state += event.state == "bad"
-    elif type(event) is Delivery and event.client == episode.client:
-        episode.delivered = event.packet > episode.last_frame - episode.peak_age
+        episode.losses_in_bad_state += fate.state == "bad"
+    elif type(fate) is Collision:
+        episode.collisions += 1
+    elif fate is None:
+        episode.passed_over += 1
+        picks = (event for event in events if isinstance(event, Decision | EmptyPoll))
+        episode.served_instead.update(scenario.topology.names[ledger.link_of(e)] for e in picks)
+    if len(route) > 1 and not isinstance(fate, Delivery | Relayed):
+        episode.held_up_at[scenario.topology.links[front].way] += 1

@@ -9,14 +9,18 @@ import numpy as np
 from aoiemu.analysis.ages import AgeCounts
 from aoiemu.events.schema import (
     Arrival,
+    Collision,
     Decision,
     Delivery,
     Discard,
     Duplicate,
+    EmptyPoll,
     Event,
     Feedback,
     FrameEnd,
+    Idle,
     Loss,
+    RelayDiscard,
     Transmission,
 )
 from aoiemu.model.scenario import Scenario, midpoint
@@ -45,6 +49,10 @@ class Tally(Flow):
     attempts: int = 0
     deliveries: int = 0
     duplicates: int = 0
+    collisions: int = 0
+    empty_polls: int = 0
+    busy_slots: int = 0
+    """The network's."""
     delay: int = 0
     early_drop: int = 0
     ages: AgeCounts = field(default_factory=AgeCounts)
@@ -84,6 +92,7 @@ class Reducer:
             for c in scenario.clients
         }
         self._everyone = Flow()  # from the events that speak for all clients at once
+        self._idle_slots = 0
         self._midpoint = midpoint(scenario)
 
     def take(self, events: Iterable[Event]) -> None:
@@ -114,6 +123,21 @@ class Reducer:
                 self._discard(event)
             elif type(event) is Duplicate:
                 receivers[event.client].tally.duplicates += 1
+            else:
+                self._take_rare(event)
+
+    def _take_rare(self, event: Event) -> None:
+        if type(event) is Idle:
+            self._idle_slots += 1
+        elif type(event) is Collision:
+            self._receivers[event.client].tally.collisions += 1
+        elif type(event) is EmptyPoll:
+            tally = self._receivers[event.client].tally
+            tally.attempts, tally.empty_polls = tally.attempts + 1, tally.empty_polls + 1
+        elif type(event) is RelayDiscard:
+            tally = self._receivers[event.client].tally
+            tally.drops["replaced at a relay"] += 1
+            tally.packet_frames += event.frame + 1
 
     def _deliver(self, event: Delivery) -> None:
         receiver, frame, packet = self._receivers[event.client], event.frame, event.packet
@@ -152,13 +176,16 @@ class Reducer:
         for receiver, tally in zip(self._receivers.values(), self.finish(), strict=True):
             waiting = tally.waiting
             receiver.tally = Tally(carried_over=waiting, packet_frames=-waiting * (self.frames + 1))
+        self._idle_slots = 0
 
     def finish(self) -> list[Tally]:
         """Close the books at the last whole frame."""
         everyone, self._everyone = self._everyone, Flow()
+        slots = (self.frames - self.scenario.warmup) * self.scenario.slots_per_frame
         for receiver in self._receivers.values():
             receiver.count_ages(self.frames, ends_in_peak=False)
             tally = receiver.tally
+            tally.busy_slots = slots - self._idle_slots
             tally.arrivals += everyone.arrivals
             for reason, count in everyone.drops.items():
                 tally.drops[reason] += count
@@ -181,6 +208,9 @@ def totals_of(tallies: list[Tally]) -> Totals:
             sum(tally.drops.values()),
             tally.waiting,
             *tally.at_midpoint,
+            tally.collisions,
+            tally.empty_polls,
+            tally.busy_slots,
         )
         for tally in tallies
     ]

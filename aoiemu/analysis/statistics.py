@@ -45,9 +45,12 @@ class ClientStatistics:
     drops: int
     drops_by_reason: dict[str, int]
     waiting: int
-    """Undelivered packets still at the base station when the run ended."""
+    """Undelivered packets still at their source or a relay when the run ended."""
     mean_backlog: float
     """Undelivered packets as a frame's first slot begins."""
+    collisions: int
+    empty_polls: int
+    """These and the collisions are among the attempts, which count every hop."""
 
 
 @dataclass(frozen=True)
@@ -111,6 +114,8 @@ def _client_statistics(client: Client, tally: Tally, frames: int, level: int) ->
         drops_by_reason={reason: count for reason, count in sorted(tally.drops.items()) if count},
         waiting=tally.waiting,
         mean_backlog=tally.packet_frames / frames,
+        collisions=tally.collisions,
+        empty_polls=tally.empty_polls,
     )
 
 

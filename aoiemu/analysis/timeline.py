@@ -5,11 +5,31 @@ from itertools import chain
 from typing import Any
 
 from aoiemu.analysis.climbs import Climb, Climbs
-from aoiemu.events.schema import Delivery, Duplicate, Event, Feedback, FeedbackLoss, Idle, Loss
+from aoiemu.analysis.ledger import link_finder
+from aoiemu.events.schema import (
+    Collision,
+    Delivery,
+    Duplicate,
+    EmptyPoll,
+    Event,
+    Feedback,
+    FeedbackLoss,
+    Idle,
+    Loss,
+    Relayed,
+)
 from aoiemu.model.scenario import Scenario
 
 _MAX_BINS = 1200
-OUTCOMES = {Delivery: "delivered", Duplicate: "duplicate", Loss: "lost", Idle: "idle"}
+OUTCOMES = {
+    Delivery: "delivered",
+    Duplicate: "duplicate",
+    Relayed: "relayed",
+    Loss: "lost",
+    Collision: "collided",
+    EmptyPoll: "empty poll",
+    Idle: "idle",
+}
 
 
 class Timeline:
@@ -22,8 +42,9 @@ class Timeline:
         self._peaks = {name: [0] * bins for name in clients}
         self._counts = {kind: [0] * bins for kind in OUTCOMES}
         self._climbs: dict[str, list[int]] = {name: [] for name in clients}
-        self._index = {name: index for index, name in enumerate(scenario.names)}
-        self._slots: list[list[Any]] = []
+        self._link_of = link_finder(scenario)
+        slots = (window[1] - window[0] + 1) * scenario.slots_per_frame
+        self._slots: list[list[Any]] = [[[], [], ""] for _ in range(slots)]
 
     def read(self, batches: Iterable[list[Event]]) -> dict[str, Any]:
         follower, (first, last) = Climbs(self._scenario), self._window
@@ -57,12 +78,17 @@ class Timeline:
             self._climbs[climb.client] += climb[1:]
 
     def _add_detail(self, event: Event) -> None:
-        """A slot is [outcome, client, packet, remark, then client, packet and news of feedback]."""
+        """A slot is its transmissions, its feedback, and why it was idle."""
+        if not (within := getattr(event, "slot", 0)):
+            return
+        slot = self._slots[
+            (event.frame - self._window[0]) * self._scenario.slots_per_frame + within - 1
+        ]
         if isinstance(event, Idle):
-            self._slots.append(["idle", -1, 0, event.reason])
-        elif isinstance(event, Delivery | Duplicate | Loss):
-            client = self._index[event.client]
-            self._slots.append([OUTCOMES[type(event)], client, event.packet, event.state or ""])
-        elif isinstance(event, Feedback | FeedbackLoss) and self._slots:
+            slot[2] = event.reason
+        elif type(event) in OUTCOMES:
+            about = getattr(event, "packet", 0), getattr(event, "state", None) or ""
+            slot[0].append([OUTCOMES[type(event)], self._link_of(event), *about])
+        elif isinstance(event, Feedback | FeedbackLoss):
             news = "lost" if isinstance(event, FeedbackLoss) else "ack" if event.ack else "nack"
-            self._slots[-1] += [self._index[event.client], event.packet, news]
+            slot[1].append([self._link_of(event), event.packet, news])

@@ -17,7 +17,7 @@ from aoiemu.api.arguments import (
 )
 from aoiemu.api.run_report import Report
 from aoiemu.api.runs import report_of
-from aoiemu.display.page import plotting_library, render_page
+from aoiemu.display.page import network_of, plotting_library, render_page
 from aoiemu.display.sheets import run_sheet
 from aoiemu.errors import InputError, file_errors
 from aoiemu.events.reader import LogReader
@@ -55,7 +55,7 @@ def view(
     timeline = Timeline(reader.scenario, report.frames, names, window).read(reader.batches())
     summary = report.to_dict()
     statistics = {client["name"]: client for client in summary.pop("clients")}
-    data = summary | timeline | {
+    data = summary | timeline | network_of(reader.scenario, reader.header.format > 1) | {
         "heading": run_sheet.heading(report),
         "plannedFrames": reader.scenario.frames,
         "names": reader.scenario.names,
@@ -93,7 +93,11 @@ def _survey(reader: LogReader, names: set[str]) -> tuple[Report, Climb]:
 
 
 def _window(report: Report, frames: Frames, centre: int) -> tuple[int, int]:
-    slots = report.scenario.slots_per_frame
+    # Each transmission takes the room of a slot.
+    attempts = sum(client.attempts for client in report.clients)
+    slots = max(
+        report.scenario.slots_per_frame, attempts // (report.frames - report.scenario.warmup)
+    )
     if frames is None:
         length = min(report.frames, max(1, _DEFAULT_SLOTS // slots))
         first = max(1, min(centre - length // 2, report.frames - length + 1))
@@ -101,7 +105,7 @@ def _window(report: Report, frames: Frames, centre: int) -> tuple[int, int]:
     first, last = frame_range(frames, report.frames)
     if (last - first + 1) * slots > MAX_PAGE_SLOTS:
         raise InputError(
-            f"frames {first}:{last} have {(last - first + 1) * slots:,} slots, "
+            f"frames {first}:{last} have {(last - first + 1) * slots:,} slots or transmissions, "
             f"and a page holds {MAX_PAGE_SLOTS:,} in full. Choose fewer frames"
         )
     return first, last

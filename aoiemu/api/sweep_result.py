@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 _AXIS_LABELS = {
     "slots_per_frame": "slots per frame, T",
     "frames": "frames, K",
+    "transmissions_per_slot": "transmissions per slot, N",
     "p": "success probability, p",
     "arrivals.rate": "arrival rate (packets per frame)",
     "feedback.delay": "feedback delay (slots)",

@@ -24,7 +24,7 @@ from aoiemu.api.tabular import Tabular
 from aoiemu.display.sheet import Sheet
 from aoiemu.display.sheets import log_sheets
 from aoiemu.events.reader import LogReader
-from aoiemu.events.schema import EVENT_KINDS, HEADER_PADDING, Event
+from aoiemu.events.schema import EVENT_KINDS, HEADER_PADDING, LATER_PADDING, Event
 from aoiemu.model import checks
 from aoiemu.model.limits import MAX_EPISODES, MAX_FRAMES
 
@@ -59,6 +59,7 @@ class Trace(Tabular):
         import polars as pl
 
         blank = {"event": "", **HEADER_PADDING}
+        blank |= LATER_PADDING if self._reader.header.format > 1 else {}
         del blank["events"]
         schema, encode = pl.DataFrame([blank]).schema, msgspec.json.Encoder().encode_lines
         pieces = [pl.read_ndjson(encode(batch), schema=schema) for batch in self._batches()]
@@ -111,7 +112,8 @@ class Episodes(Result):
     def to_dict(self) -> dict[str, Any]:
         return {
             "episodes": [
-                {**vars(each), "served_instead": dict(each.served_instead), "cause": each.cause}
+                {key: dict(v) if isinstance(v, dict) else v for key, v in vars(each).items()}
+                | {"cause": each.cause}
                 for each in self
             ]
         }

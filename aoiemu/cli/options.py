@@ -32,7 +32,7 @@ Tables = Annotated[
 ]
 Warmup = Annotated[int | None, typer.Option(help="Frames to leave out of the statistics.")]
 Threshold = Annotated[int | None, typer.Option(help="Count frames with an age above this.")]
-POLICY_HELP = "A built-in policy's name, or file.py:name."
+POLICY_HELP = "A built-in policy's name or file.py:name, with any parameters as name(a=1)."
 
 
 def _flag(*names: str, help: str) -> Any:

@@ -50,7 +50,10 @@ def _written_at(log: Path | None) -> int | None:
 
 
 def _unused_log_path(policy: str, seed: int, replication: int) -> Path:
-    stem = re.sub(r"\W", "_", policy.rpartition(":")[2], flags=re.ASCII)[:60] + f"-seed{seed}"
+    stem = (
+        re.sub(r"\W", "_", policy.rpartition(":")[2], flags=re.ASCII).strip("_")[:60]
+        + f"-seed{seed}"
+    )
     stem += f"-replication{replication}" if replication else ""
     paths = (Path("logs", f"{stem}{f'-{n}' if n > 1 else ''}.jsonl") for n in count(1))
     return next(path for path in paths if not path.exists())

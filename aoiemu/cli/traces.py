@@ -46,7 +46,7 @@ def trace(
     found = aoiemu.trace(
         log, clients=clients, kinds=listed, frames=parse_range(frames), packet=packet
     )
-    yield from _printed(_limited(found._batches(), limit), as_json, jsonl)
+    yield from _printed(found, limit, as_json, jsonl)
 
 
 def _limited(batches: Iterator[list["Event"]], limit: int | None) -> Iterator[list["Event"]]:
@@ -55,12 +55,14 @@ def _limited(batches: Iterator[list["Event"]], limit: int | None) -> Iterator[li
         limit = None if limit is None else limit - len(batch)
 
 
-def _printed(batches: Iterator[list["Event"]], as_json: bool, jsonl: bool) -> Iterator[str]:
+def _printed(found: "aoiemu.Trace", limit: int | None, as_json: bool, jsonl: bool) -> Iterator[str]:
     import json
 
     import msgspec
 
-    from aoiemu.display.events import HEADING, event_line
+    from aoiemu.display.events import HEADING, describer
+
+    batches, event_line = _limited(found._batches(), limit), describer(found.scenario)
 
     def encoded(batch: list["Event"]) -> list[str]:
         lines = msgspec.json.Encoder().encode_lines(batch)

@@ -4,27 +4,60 @@ import math
 from typing import Any
 
 import numpy as np
-from numba.extending import register_jitable
 
-from aoiemu.compiled.jit import OPTIONS, kernel
+from aoiemu.compiled.jit import kernel, share
+from aoiemu.compiled.kernel_setup import (
+    AMONG_ALL,
+    AMONG_WAITING,
+    BY_TABLE,
+    NO_SCORES,
+    Scratch,
+    Setup,
+)
 from aoiemu.compiled.philox import uniform
 from aoiemu.compiled.records import CHAIN
 from aoiemu.policies import channel_belief
 from aoiemu.policies.channel_belief import delivery_chance, good_after, good_given
 
-for _formula in (channel_belief.stationary_good, good_after, good_given, delivery_chance):
-    register_jitable(**OPTIONS)(_formula)
+share(channel_belief.stationary_good, good_after, good_given, delivery_chance)
 
 
 @kernel
-def look_up_scores(inputs: Any, table: Any, scores: Any) -> bool:
-    """Scores from a table by client and age. False if one is not finite."""
-    finite = True
+def score(
+    setup: Setup, network: Any, inputs: Any, scratch: Scratch, scorer: Any, frame: int, slot: int
+) -> Any:
+    """Bring the scores up to date. False if a priority fails."""
+    scores = scratch.scores
+    if setup.scoring == NO_SCORES:
+        return True
+    if setup.scoring == BY_TABLE:
+        return _look_up(inputs, scratch.table, scores, setup.reads_ages)
+    if setup.tracks_channels:
+        _predict_channels(network, inputs, (frame - 1) * setup.slots_per_frame + slot)
+    failed = scorer(inputs.ctypes, scores.ctypes, scratch.pool.ctypes, len(scores), frame, slot)
+    if failed >= 0:
+        scratch.fault[0], scratch.fault[1], scratch.fault[2] = failed, frame, slot
+    return failed < 0
+
+
+@kernel
+def _look_up(inputs: Any, table: Any, scores: Any, reads_ages: bool) -> bool:
+    sound = True
     for index in range(len(inputs)):
-        score = table[index, np.uint64(inputs[index].age)]  # unsigned skips a check for wrapping
-        finite &= math.isfinite(score)
-        scores[index] = score if inputs[index].backlog else -math.inf
-    return finite
+        age = np.uint64(inputs[index].age if reads_ages else 1)  # unsigned cannot wrap round
+        found = table[index, age]
+        sound &= found == found
+        scores[index] = found if inputs[index].backlog else -math.inf
+    return sound
+
+
+@kernel
+def pick_one(setup: Setup, network: Any, inputs: Any, scores: Any) -> Any:
+    if setup.taking == AMONG_ALL:
+        return _draw_among_all(network, inputs)
+    if setup.taking == AMONG_WAITING:
+        return _draw_among_waiting(network, inputs, scores)
+    return highest(scores)
 
 
 @kernel
@@ -37,7 +70,7 @@ def highest(scores: Any) -> int:
 
 
 @kernel
-def _next_number(stream: Any) -> Any:
+def next_number(stream: Any) -> Any:
     stream.step += 1
     return uniform(stream, stream.step)
 
@@ -54,35 +87,33 @@ def _count_up_to(bounds: Any, target: float) -> int:
 
 
 @kernel
-def draw_among_all(network: Any) -> Any:
-    clients = network.clients
-    target = _next_number(network.policy_stream[0]) * clients[-1].bound
-    pick = _count_up_to(clients.bound, target)
-    return pick if network.inputs[pick].backlog else -1
+def _draw_among_all(network: Any, inputs: Any) -> Any:
+    target = next_number(network.streams[0]) * network.links[-1].bound
+    pick = _count_up_to(network.links.bound, target)
+    return pick if inputs[pick].backlog else -1
 
 
 @kernel
-def draw_among_waiting(network: Any, bounds: Any) -> int:
+def _draw_among_waiting(network: Any, inputs: Any, bounds: Any) -> int:
     total, last = 0.0, -1
     for index in range(len(bounds)):
-        if network.inputs[index].backlog:
-            total, last = total + network.clients[index].share, index
+        if inputs[index].backlog:
+            total, last = total + network.links[index].share, index
         bounds[index] = total
-    target = _next_number(network.policy_stream[0]) * total
-    return _count_up_to(bounds[: last + 1], target)
+    return _count_up_to(bounds[: last + 1], next_number(network.streams[0]) * total)
 
 
 @kernel
-def predict_channels(network: Any, now: int) -> None:
-    for index in range(len(network.inputs)):
-        chain, client = network.channels[index], network.clients[index]
-        if chain.kind == CHAIN and network.inputs[index].backlog:
-            good = good_after(chain, client.good, now - client.learnt_in)
-            network.inputs[index].belief = delivery_chance(chain, good)
+def _predict_channels(network: Any, inputs: Any, now: int) -> None:
+    for index in range(len(inputs)):
+        chain = network.channels[network.links[index].edge]
+        if chain.kind == CHAIN and inputs[index].backlog:
+            good = good_after(chain, chain.good, now - chain.learnt_in)
+            inputs[index].belief = delivery_chance(chain, good)
 
 
 @kernel
-def learn_channel(chain: Any, client: Any, now: int, delivered: bool) -> None:
+def learn_channel(chain: Any, now: int, delivered: bool) -> None:
     if chain.kind == CHAIN:
-        prior = good_after(chain, client.good, now - client.learnt_in)
-        client.good, client.learnt_in = good_given(chain, prior, delivered), now
+        prior = good_after(chain, chain.good, now - chain.learnt_in)
+        chain.good, chain.learnt_in = good_given(chain, prior, delivered), now

@@ -10,24 +10,29 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from aoiemu.compiled import kernel_setup as codes
+from aoiemu.compiled import many_links, one_link
 from aoiemu.compiled import replications as main_loop
 from aoiemu.compiled.coverage import CannotCompile, why_not_compiled
 from aoiemu.compiled.jit import OPTIONS, cached
+from aoiemu.compiled.kernel_setup import Medium, Scratch, Setup
 from aoiemu.compiled.priorities.program import Program
 from aoiemu.compiled.priorities.scorer import Scorer, compile_scorer, why_it_gave_up
 from aoiemu.compiled.priorities.translation import translate
-from aoiemu.compiled.records import TOTALS, Network, build_network
+from aoiemu.compiled.records import INPUT, TOTALS, Network, build_network, by_client
 from aoiemu.exact.assumptions import NotApplicable
+from aoiemu.model.medium import Groups, groups_of
 from aoiemu.model.scenario import Client, Scenario, midpoint, renews_in_lockstep
 from aoiemu.model.totals import Totals
-from aoiemu.policies.base import ResolvedPolicy
+from aoiemu.policies.base import ResolvedPolicy, needs_a_medium
 from aoiemu.policies.by_age import ByAge, depends_on_age_alone
+from aoiemu.policies.cyclic import CyclicPolicy
 from aoiemu.policies.lookup import BUILT_IN
 from aoiemu.policies.priority import PriorityPolicy
 from aoiemu.policies.randomized import RandomizedPolicy
 
 _MAX_TABLE_ENTRIES = 60_000  # past this, filling the table in Python costs more than it saves
-_NO_PICKS = np.zeros(0, np.int64)
+_NO_PICKS = np.zeros((0, 0), np.int64)
 
 Timer = Callable[[], AbstractContextManager[object]]
 
@@ -58,24 +63,28 @@ class Twin:
     ) -> None:
         if reason := why_not_compiled(scenario, policy):
             raise CannotCompile(reason)
-        self._scenario, self._timed, count = scenario, timed, len(scenario.clients)
+        policy.vet(scenario)
+        self._scenario, self._timed, count = scenario, timed, len(scenario.topology.links)
         self._priority = policy if isinstance(policy, PriorityPolicy) else None
         inputs = self._priority.inputs if self._priority else ()
-        self._start = build_network(scenario, inputs, randomized=self._priority is None)
+        randomized = isinstance(policy, RandomizedPolicy)
+        self._start = build_network(scenario, inputs, randomized=randomized)
         self._program: Program | None = None
         self._scorer: Any = Scorer(lambda *_: 0)  # never called, but numba refuses a null pointer
-        conserves = isinstance(policy, RandomizedPolicy) and policy.work_conserving
-        self._setup = main_loop.Setup(
+        self._setup = Setup(
             *(scenario.frames, scenario.slots_per_frame, scenario.warmup, midpoint(scenario)),
             seed=scenario.seed,
-            rule=main_loop.AMONG_WAITING if conserves else main_loop.AMONG_ALL,
+            scoring=codes.NO_SCORES,
+            taking=_taking(scenario, policy),
             lockstep=renews_in_lockstep(scenario),
             rescores_each_slot=not (self._priority and self._priority.holds_for_a_frame(scenario)),
             tracks_channels="belief" in inputs,
+            reads_ages="age" in inputs,
+            is_blind=scenario.polling and policy.is_scheduled,
         )
-        self._scratch = main_loop.Scratch(
+        self._scratch = Scratch(
             scores=np.zeros(count),
-            rings=np.zeros((np.count_nonzero(self._start.clients["capacity"]), 64), np.int32),
+            rings=np.zeros((np.count_nonzero(self._start.links["capacity"]), 64), np.int32),
             table=np.zeros((0, 0)),
             discarded=np.zeros(count, TOTALS),
             picks=_NO_PICKS,
@@ -83,23 +92,25 @@ class Twin:
             fault=np.zeros(3, np.int64),
             stop=np.zeros(1, np.bool_) if stop is None else stop,
         )
-        self._cover_ages(32 + 4 * count)
+        self._medium = _medium(scenario, policy) if takes_sets(scenario, policy) else None
+        self._cover_ages(32 + 4 * count if "age" in inputs else 1)
 
     def run(self, replications: range) -> Totals:
         return self._run(self._scenario, replications, _NO_PICKS)
 
-    def trace(self, stretch: Scenario, replications: range) -> tuple[Totals, NDArray[np.int64]]:
+    def trace(self, stretch: Scenario, replications: range) -> tuple[Totals, list[list[int]]]:
         """The last one's decisions too. `stretch` may have fewer frames and less warm-up."""
-        picks = np.zeros(stretch.slots, np.int64)
-        return self._run(stretch, replications, picks), picks
+        picks = np.zeros((stretch.slots, len(self._start.links) if self._medium else 1), np.int64)
+        totals = self._run(stretch, replications, picks)
+        return totals, [sorted(row[row >= 0].tolist()) for row in picks]
 
     def _run(self, stretch: Scenario, replications: range, picks: NDArray[np.int64]) -> Totals:
-        kernel = load_kernel()
+        kernel = load_kernel(self._medium is not None)
         self._scratch = self._scratch._replace(picks=picks)
         self._setup = self._setup._replace(
             frames=stretch.frames, warmup=stretch.warmup, midpoint=midpoint(stretch)
         )
-        totals, done = np.zeros((len(replications), len(stretch.clients)), TOTALS), 0
+        totals, done = np.zeros((len(replications), len(self._start.links)), TOTALS), 0
         while done < len(totals):
             arguments = self._arguments(replications[done], totals[done:])
             with self._timed():
@@ -107,53 +118,86 @@ class Twin:
             totals[done + filled : done + filled + 1] = 0
             done += filled
             self._recover(status, oldest, arguments[2])
-        return Totals(*(totals[name] for name in Totals._fields))
+        busy = totals["busy_slots" if self._medium else "attempts"]
+        totals["busy_slots"] = busy.sum(axis=1, keepdims=True)
+        return by_client(self._scenario, totals)
 
     def _arguments(self, first: int, totals: NDArray[Any]) -> tuple[Any, ...]:
         network = Network(*(array.copy() for array in self._start))
-        return self._setup, self._start, network, self._scratch, self._scorer, first, totals
+        state = self._setup, self._start, network, self._scratch, self._medium
+        return *state, self._scorer, first, totals
 
     def _recover(self, status: int, oldest: int, network: Network) -> None:
         """Grow the buffer that stopped the kernel."""
-        if status == main_loop.STOPPED:
+        if status == codes.STOPPED:
             raise KeyboardInterrupt
-        if status == main_loop.ODD_PRIORITY and self._program:
-            client, frame, slot = self._scratch.fault.tolist()
-            known = network.inputs[client : client + 1]
-            raise CannotCompile(why_it_gave_up(self._program, known, frame, slot))
-        if status == main_loop.ODD_PRIORITY:
-            raise CannotCompile("a priority failed, or was not a number")
-        if status == main_loop.RING_FULL:
+        link, frame, slot = self._scratch.fault.tolist()
+        if status == codes.ODD_PRIORITY and self._program and frame:
+            inputs = self._medium.seen if self._medium and self._setup.is_blind else network.inputs
+            raise CannotCompile(why_it_gave_up(self._program, inputs[link:], frame, slot))
+        if status == codes.ODD_PRIORITY:
+            raise CannotCompile("its function failed, or gave a value that it may not")
+        if status == codes.RING_FULL:
             queues, length = self._scratch.rings.shape
             self._scratch = self._scratch._replace(rings=np.zeros((queues, 4 * length), np.int32))
-        if status == main_loop.TABLE_SHORT:
+        if status == codes.TABLE_SHORT:
             self._cover_ages(4 * oldest)
 
     def _cover_ages(self, ages: int) -> None:
-        scenario, policy = self._scenario, self._priority
+        scenario, policy, count = self._scenario, self._priority, len(self._start.links)
         if policy is None:
             return
-        if ages * len(scenario.clients) > _MAX_TABLE_ENTRIES or not depends_on_age_alone(
-            scenario, policy
-        ):
+        if ages * count > _MAX_TABLE_ENTRIES or not depends_on_age_alone(scenario, policy):
             self._program = translate(policy)
             self._scorer = compile_scorer(self._program)
             self._scratch = self._scratch._replace(pool=np.array(self._program.pool, float))
-            self._setup = self._setup._replace(rule=main_loop.BY_SCORER)
+            self._setup = self._setup._replace(scoring=codes.BY_SCORER)
             return
-        table = np.full((len(scenario.clients), ages + 1), math.nan)
+        table = np.full((count, ages + 1), math.nan)
         try:
             with self._timed():
                 table[:, 1:] = ByAge(scenario, policy).ranks(1, [ages] * len(table), strict=False)
         except NotApplicable as error:
             raise CannotCompile(f"the compiled engine {error}") from None
         self._scratch = self._scratch._replace(table=table)
-        self._setup = self._setup._replace(rule=main_loop.BY_TABLE)
+        self._setup = self._setup._replace(scoring=codes.BY_TABLE)
+
+
+def takes_sets(scenario: Scenario, policy: ResolvedPolicy) -> bool:
+    """Which of the two kernels it needs."""
+    return needs_a_medium(scenario, policy) or bool(policy.rule) or isinstance(policy, CyclicPolicy)
+
+
+def _taking(scenario: Scenario, policy: ResolvedPolicy) -> int:
+    if isinstance(policy, RandomizedPolicy):
+        if policy.meets_its_shares(scenario) and scenario.topology.most > 1:
+            return codes.BY_SHARES
+        return codes.AMONG_WAITING if policy.work_conserving else codes.AMONG_ALL
+    if isinstance(policy, CyclicPolicy):
+        return codes.IN_TURN
+    rules = {"": codes.GREEDILY, "highest_total": codes.HIGHEST_TOTAL}
+    return (rules | {"random_access": codes.AT_RANDOM})[policy.rule]
+
+
+def _medium(scenario: Scenario, policy: ResolvedPolicy) -> Medium:
+    count = len(scenario.topology.links)
+    most, *lists = groups_of(scenario, scheduled=policy.is_scheduled)
+    return Medium(
+        groups=Groups(most, *(np.array(each, np.int64) for each in lists)),
+        reception=np.array(scenario.reception or (), float),
+        seen=np.zeros(count, INPUT),
+        numbers=np.zeros(count),
+        collided=np.zeros(count, np.bool_),
+        **{name: np.zeros(count, np.int64) for name in ("order", "spare", "links", "arrived")},
+    )
 
 
 @functools.cache
-def load_kernel() -> Any:
+def load_kernel(for_sets: bool) -> Any:
     """Compiles it, unless that was done before. Every scenario gives it the same types."""
-    twin = Twin(Scenario([Client(1.0)]), BUILT_IN["randomized"])
+    twin = Twin(Scenario([Client(1.0)], polling=for_sets), BUILT_IN["randomized"])
     types = tuple(map(numba.typeof, twin._arguments(0, np.zeros((1, 1), TOTALS))))
-    return cached(functools.partial(numba.njit, types, **OPTIONS), main_loop.run_replications, "")
+    slots = many_links if for_sets else one_link
+    compiler = functools.partial(numba.njit, types, **OPTIONS)
+    name = slots.__name__.rpartition(".")[2]
+    return cached(compiler, main_loop.run_replications, name, run_slots=slots.run_slots)

@@ -10,6 +10,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.extending import register_jitable
 
 from aoiemu.tracking.libraries import source_digest
 
@@ -25,6 +26,12 @@ def kernel(function: Function) -> Function:
     """Compile a part of the kernel, to be inlined into its callers."""
     options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return cast(Function, numba.njit(**options, **OPTIONS)(function))
+
+
+def share(*rules: Callable[..., Any]) -> None:
+    """Let the kernel call these plain functions, which the emulator calls too."""
+    for rule in rules:
+        register_jitable(forceinline=True, **OPTIONS)(rule)
 
 
 def checked(function: Function) -> Function:

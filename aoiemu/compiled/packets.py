@@ -1,14 +1,18 @@
-"""The packets' part of the kernel: ages, arrivals, queues and deliveries, with their totals."""
+"""The packets' part of the kernel: ages, arrivals, queues and deliveries, with their totals.
+
+A link out of a relay is treated as a client whose packets arrive from the link before it.
+"""
 
 from typing import Any
 
+from aoiemu.compiled.choice import learn_channel
 from aoiemu.compiled.jit import kernel
-from aoiemu.compiled.luck import next_arrival
+from aoiemu.compiled.luck import delivers, next_arrival
 
 
 @kernel
 def begin_frame(network: Any, frame: int, lockstep: bool) -> Any:
-    """Age every client and return the highest age. In lockstep, also renew every packet."""
+    """Age every link and return the highest age. In lockstep, also renew every packet."""
     stalest = frame
     for index in range(len(network.inputs)):
         known = network.inputs[index]
@@ -24,7 +28,7 @@ def close_books(network: Any, totals: Any, first: int, last: int, lockstep: bool
     """Complete the totals of frames `first` to `last`."""
     for index in range(len(totals)):
         known, total = network.inputs[index], totals[index]
-        _count_ages(known, network.clients[index], total, last)
+        _count_ages(known, network.links[index], total, last)
         total.waiting = known.backlog
         if lockstep:  # what was neither delivered nor is still waiting was replaced
             total.arrivals = last - first + 1
@@ -35,50 +39,48 @@ def close_books(network: Any, totals: Any, first: int, last: int, lockstep: bool
 def note_midpoint(network: Any, totals: Any, frame: int) -> None:
     for index in range(len(totals)):
         known, total = network.inputs[index], totals[index]
-        _count_ages(known, network.clients[index], total, frame)
+        _count_ages(known, network.links[index], total, frame)
         total.age_by_midpoint, total.deliveries_by_midpoint = total.age, total.deliveries
         total.waiting_at_midpoint = known.backlog
 
 
 @kernel
-def _count_ages(known: Any, client: Any, total: Any, frame: int) -> None:
+def _count_ages(known: Any, link: Any, total: Any, frame: int) -> None:
     """Add the ages of the frames up to this one that are not counted yet."""
-    frames, age = frame - client.counted_to, frame - known.held
+    frames, age = frame - link.counted_to, frame - known.held
     if frames:
         total.age += frames * (2 * age - frames + 1) // 2
         total.max_age = max(total.max_age, age)
-        client.counted_to = frame
+        link.counted_to = frame
 
 
 @kernel
 def admit_arrivals(network: Any, rings: Any, totals: Any, frame: int, frames: int) -> int:
-    """Returns how many clients wait, or -1 if a FIFO queue has outgrown its ring."""
+    """Returns how many links wait, or -1 if a FIFO queue has outgrown its ring."""
     waiting = 0
     for index in range(len(totals)):
-        known, client = network.inputs[index], network.clients[index]
+        known, link = network.inputs[index], network.links[index]
         known.system_time += 1
-        if client.next_arrival == frame:
-            client.next_arrival = next_arrival(
-                network.arrivals[index], network.given, frame, frames
-            )
-            if not _admit(known, client, rings, totals[index], frame):
+        if link.next_arrival == frame:
+            link.next_arrival = next_arrival(network.arrivals[index], network.given, frame, frames)
+            if not _admit(known, link, rings, totals[index], frame):
                 return -1
         waiting += known.backlog > 0
     return waiting
 
 
 @kernel
-def _admit(known: Any, client: Any, rings: Any, total: Any, frame: int) -> bool:
+def _admit(known: Any, link: Any, rings: Any, total: Any, frame: int) -> bool:
     total.arrivals += 1
-    if client.capacity == 0:
+    if link.capacity == 0:
         total.drops += known.backlog
         known.backlog, known.system_time = 1, 0
-    elif known.backlog == client.capacity:
+    elif known.backlog == link.capacity:
         total.drops += 1
     elif known.backlog == rings.shape[1]:
         return False
     else:
-        rings[client.ring_row, (client.ring_head + known.backlog) % rings.shape[1]] = frame
+        rings[link.ring_row, (link.ring_head + known.backlog) % rings.shape[1]] = frame
         if known.backlog == 0:
             known.system_time = 0
         known.backlog += 1
@@ -86,20 +88,35 @@ def _admit(known: Any, client: Any, rings: Any, total: Any, frame: int) -> bool:
 
 
 @kernel
-def deliver(known: Any, client: Any, rings: Any, total: Any, frame: int, slot: int) -> None:
-    packet, gap = frame - known.system_time, frame - client.delivery_frame
-    _count_ages(known, client, total, frame)
+def transmit(
+    setup: Any, network: Any, rings: Any, total: Any, index: int, edge: int, frame: int, slot: int
+) -> Any:
+    """Put a link's packet to its hop's channel, and return whether it got through."""
+    now, channel = (frame - 1) * setup.slots_per_frame + slot, network.channels[edge]
+    total.attempts += 1
+    delivered = delivers(channel, network.given, now)
+    if setup.tracks_channels:
+        learn_channel(channel, now, delivered)
+    if delivered:
+        _deliver(network.inputs[index], network.links[index], rings, total, frame, slot)
+    return delivered
+
+
+@kernel
+def _deliver(known: Any, link: Any, rings: Any, total: Any, frame: int, slot: int) -> None:
+    packet, gap = frame - known.system_time, frame - link.delivery_frame
+    _count_ages(known, link, total, frame)
     total.deliveries += 1
     total.delay += known.system_time * known.slots_per_frame + slot
     total.early_drop += (packet - known.held) * (known.slots_per_frame - slot)
     total.inter_delivery += gap
     total.inter_delivery_squared += gap * gap
-    known.held, client.delivery_frame = packet, frame
+    known.held, link.delivery_frame = packet, frame
     known.last_delivery = (frame - 1) * known.slots_per_frame + slot
     known.backlog -= 1
-    if client.capacity:
-        client.ring_head = (client.ring_head + 1) % rings.shape[1]
-        known.system_time = frame - rings[client.ring_row, client.ring_head]
+    if link.capacity:
+        link.ring_head = (link.ring_head + 1) % rings.shape[1]
+        known.system_time = frame - rings[link.ring_row, link.ring_head]
 
 
 @kernel

@@ -1,5 +1,6 @@
-"""The kernel's data: one record of each kind for each client, built from a scenario."""
+"""The kernel's data: one record of each kind for each link, built from a scenario."""
 
+import array
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from aoiemu.model.arrivals import (
 )
 from aoiemu.model.channels import BernoulliChannel, GilbertElliottChannel, RecordedChannel
 from aoiemu.model.queues import FifoQueue
-from aoiemu.model.scenario import Scenario, channel_of
+from aoiemu.model.scenario import Scenario
 from aoiemu.model.totals import Totals
 from aoiemu.model.two_state import TwoStateChain
 from aoiemu.policies.channel_belief import stationary_good
@@ -29,10 +30,11 @@ def _record(whole: str, real: str = "", *others: Any) -> np.dtype[Any]:
     return np.dtype([*fields, *others], align=True)
 
 
-# What a priority function may ask for, and the freshest packet delivered. A client whose
+# What a priority function may ask for, and the freshest packet delivered. A link whose
 # backlog is 0 cannot be picked.
 INPUT = _record(
-    "held age system_time backlog last_delivery in_flight index slots_per_frame",
+    "held age system_time backlog last_delivery in_flight index slots_per_frame "
+    "hop hops client_count",
     "p weight p_frame arrival_rate best_share belief",
     ("expires", "?"),
 )
@@ -40,65 +42,87 @@ INPUT = _record(
 # A channel or an arrival process, with its place in its random stream.
 PERIODIC, INDEPENDENT, CHAIN, GIVEN = range(4)
 SOURCE = _record(
-    "kind period start length step bad block purpose client",
-    " ".join(TwoStateChain._fields),
+    "kind period start length step bad block purpose client learnt_in",
+    " ".join([*TwoStateChain._fields, "good"]),
     ("key", "u8", 2),
     ("words", "u8", 4),
 )
 
-CLIENT = _record(
-    "counted_to next_arrival capacity ring_row ring_head delivery_frame learnt_in",
-    "share bound good",
+LINK = _record(
+    "counted_to next_arrival capacity ring_row ring_head delivery_frame edge feeds_a_relay",
+    "share bound",
 )
 TOTALS = _record(" ".join(Totals._fields))
+_NO_ARRIVALS = ListedArrivals(())
 
 
 class Network(NamedTuple):
     inputs: Records
-    clients: Records
+    links: Records
     channels: Records
+    """One for each hop."""
     arrivals: Records
-    policy_stream: Records
+    streams: Records
+    """The policy's, whose `start` is the turn of `cyclic`; then each link's for `reception`."""
     given: NDArray[np.int32]
     """Recorded outcomes and listed frames, end to end."""
 
 
 def build_network(scenario: Scenario, inputs: tuple[str, ...], *, randomized: bool) -> Network:
     """The state before the first frame."""
-    count = len(scenario.clients)
-    values, clients = np.zeros(count, INPUT), np.zeros(count, CLIENT)
+    topology = scenario.topology
+    owners = [scenario.clients[link.client] for link in topology.links]
+    sources = [c if link.hop == 1 else None for c, link in zip(owners, topology.links, strict=True)]
+    values, links = np.zeros(len(owners), INPUT), np.zeros(len(owners), LINK)
     for name in {"p", "expires", "slots_per_frame", *inputs}.intersection(FIXED_INPUTS):
         values[name] = FIXED_INPUTS[name](scenario)
     values["belief"] = values["p"]
-    values["held"] = [1 - client.initial_age for client in scenario.clients]
-    clients["capacity"] = [  # 0 for the queues that hold a single packet
-        (c.queue.capacity or scenario.frames) if isinstance(c.queue, FifoQueue) else 0
-        for c in scenario.clients
+    values["held"] = [1 - client.initial_age for client in owners]
+    links["capacity"] = [  # 0 for the queues that hold a single packet
+        (c.queue.capacity or scenario.frames) if c and isinstance(c.queue, FifoQueue) else 0
+        for c in sources
     ]
-    clients["ring_row"] = np.cumsum(clients["capacity"] > 0) - 1
+    links["ring_row"] = np.cumsum(links["capacity"] > 0) - 1
+    links["edge"] = [link.edge for link in topology.links]
+    links["feeds_a_relay"] = [link.hop < link.hops for link in topology.links]
     if randomized:
-        clients["share"] = shares(scenario)
-        clients["bound"] = np.cumsum(clients["share"])
-    clients["good"] = [
-        stationary_good(c.channel.chain) if isinstance(c.channel, GilbertElliottChannel) else 0
-        for c in scenario.clients
-    ]
-    given: dict[object, NDArray[np.int32]] = {}
-    return Network(
-        values,
-        clients,
-        _sources([channel_of(client) for client in scenario.clients], streams.CHANNEL, given),
-        _sources([client.arrivals for client in scenario.clients], streams.ARRIVALS, given),
-        _sources([None], streams.POLICY, given),
-        np.concatenate([*given.values(), np.zeros(0, np.int32)]),
+        links["share"] = shares(scenario)
+        links["bound"] = np.cumsum(links["share"])
+    given = array.array("i")
+    channels = _streams(streams.CHANNEL, [edge.stream for edge in topology.edges])
+    arrivals = _streams(streams.ARRIVALS, [link.client for link in topology.links])
+    _describe(channels, [edge.channel for edge in topology.edges], given)
+    _describe(arrivals, [c.arrivals if c else _NO_ARRIVALS for c in sources], given)
+    others = _streams(streams.RECEPTION, [0, *range(len(links) if scenario.reception else 0)])
+    others["purpose"][0] = streams.POLICY
+    return Network(values, links, channels, arrivals, others, np.array(given, np.int32))
+
+
+def by_client(scenario: Scenario, by_link: Records) -> Totals:
+    """The totals of each route: most are its last link's."""
+    totals = Totals(*(by_link[name] for name in Totals._fields))
+    if not scenario.topology.has_relays:
+        return totals
+    firsts, lasts = ([route[end] for route in scenario.topology.routes] for end in (0, -1))
+    added = ("attempts", "arrivals", "drops", "waiting", "waiting_at_midpoint", "collisions")
+    return Totals(
+        *(
+            np.add.reduceat(column, firsts, axis=1) if name in added else column[:, lasts]
+            for name, column in totals._asdict().items()
+        )
     )
 
 
-def _sources(parts: list[Any], purpose: int, given: dict[object, NDArray[np.int32]]) -> Records:
-    sources = np.zeros(len(parts), SOURCE)
-    sources["purpose"], sources["client"] = purpose, range(len(parts))
-    sources["period"], sources["start"], sources["step"], sources["block"] = 1, 1, -1, -1
-    for position, (source, part) in enumerate(zip(sources, parts, strict=True)):
+def _streams(purpose: int, numbers: list[int]) -> Records:
+    sources = np.zeros(len(numbers), SOURCE)
+    sources["purpose"], sources["client"] = purpose, numbers
+    sources["step"], sources["block"] = -1, -1
+    return sources
+
+
+def _describe(sources: Records, parts: list[Any], given: "array.array[int]") -> None:
+    sources["period"], sources["start"] = 1, 1
+    for source, part in zip(sources, parts, strict=True):
         if isinstance(part, PeriodicArrivals):
             source["period"], source["start"] = part.period, 1 + part.offset
         elif isinstance(part, BernoulliChannel):
@@ -106,12 +130,11 @@ def _sources(parts: list[Any], purpose: int, given: dict[object, NDArray[np.int3
         elif isinstance(part, BernoulliArrivals):
             source["kind"], source["p_good"] = INDEPENDENT, part.rate
         elif isinstance(part, GilbertElliottChannel | BurstyArrivals):
-            source["kind"] = CHAIN
+            source["kind"], source["good"] = CHAIN, stationary_good(part.chain)
             for name, value in part.chain._asdict().items():
                 source[name] = value
         elif isinstance(part, RecordedChannel | ListedArrivals):
             values = bytearray(part.bits) if isinstance(part, RecordedChannel) else part.frames
             source["kind"], source["length"] = GIVEN, len(values)
-            source["start"] = sum(map(len, given.values()))
-            given[purpose, position] = np.array(values, np.int32)
-    return sources
+            source["start"] = len(given)
+            given.extend(values)

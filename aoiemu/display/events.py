@@ -1,28 +1,40 @@
 """An event as a line for people to read."""
 
+from collections.abc import Callable
+
+from aoiemu.analysis.ledger import link_finder
 from aoiemu.display.text import printable
-from aoiemu.events.schema import Decision, Discard, Event, Feedback, Idle, Reorder
+from aoiemu.events.schema import Decision, Discard, EmptyPoll, Event, Feedback, Idle, Reorder
+from aoiemu.model.scenario import Scenario
 
 _LAYOUT = "{:>8} {:>4}  {:<13} {:<12} {:>8}  {}"
 HEADING = _LAYOUT.format("frame", "slot", "event", "client", "packet", "").rstrip()
 IDLE_REASONS = {"empty": "no packet waits", "policy": "the policy chose to idle"}
 
 
-def event_line(event: Event) -> str:
-    client = getattr(event, "client", "")
-    if client is None:
-        client = "(others)" if getattr(event, "all_but", ()) else "(all)"
-    slot, packet = getattr(event, "slot", ""), getattr(event, "packet", "")
-    line = _LAYOUT.format(event.frame, slot, event.event, printable(client), packet, _remark(event))
-    return printable(line.rstrip())
+def describer(scenario: Scenario) -> Callable[[Event], str]:
+    """A function from an event to its line."""
+    link_of, links = link_finder(scenario), scenario.topology.links
+
+    def line(event: Event) -> str:
+        client, remark = getattr(event, "client", ""), _remark(event)
+        if client is None:
+            client = "(others)" if getattr(event, "all_but", ()) else "(all)"
+        if hop := getattr(event, "hop", None):
+            remark = f"hop {hop}, {links[link_of(event)].way}" + (remark and f": {remark}")
+        slot, packet = getattr(event, "slot", ""), getattr(event, "packet", "")
+        text = _LAYOUT.format(event.frame, slot, event.event, printable(client), packet, remark)
+        return printable(text.rstrip())
+
+    return line
 
 
 def _remark(event: Event) -> str:
     match event:
-        case Decision():
+        case Decision() | EmptyPoll():
             return f"age {event.age}"
         case Feedback():
-            return "ack" if event.ack else "nack"
+            return "ack" if event.ack else "nack, collided" if event.collided else "nack"
         case Idle():
             return IDLE_REASONS[event.reason]
         case Discard():

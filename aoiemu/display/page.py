@@ -9,7 +9,8 @@ from typing import Any
 from aoiemu.display.palette import COLOURS
 from aoiemu.display.sheet import Sheet, to_html
 from aoiemu.display.text import printable
-from aoiemu.errors import missing_extra
+from aoiemu.errors import first_few, missing_extra
+from aoiemu.model.scenario import Scenario
 
 
 def plotting_library() -> str:
@@ -18,6 +19,24 @@ def plotting_library() -> str:
     except ImportError:
         raise missing_extra("the page", "view") from None
     return str(get_plotlyjs())
+
+
+def network_of(scenario: Scenario, is_drawn: bool) -> dict[str, Any]:
+    topology = scenario.topology
+    rules = [f"transmissions a slot: {scenario.transmissions_per_slot}"]
+    rules += [f"interference: {scenario.interference}"] if scenario.interference else []
+    rules += [f"reception: {list(scenario.reception)}"] if scenario.reception else []
+    rules += [f"at most {c.limit} of {first_few(c.links, 12)}" for c in scenario.conflicts[:12]]
+    rules += ["more conflicts"] * (len(scenario.conflicts) > 12) + ["polling"] * scenario.polling
+    return {
+        "links": [
+            {"client": link.client, "sender": link.sender, "receiver": link.receiver}
+            | ({"way": link.way} if link.hops > 1 else {})
+            for link in topology.links
+        ],
+        "hops": [{"ends": e.ends, "p": float(e.channel.p)} for e in topology.edges if is_drawn],
+        "rules": "; ".join(rules),
+    }
 
 
 def render_page(library: str, data: dict[str, Any], tables: Sheet) -> str:
@@ -31,7 +50,7 @@ def render_page(library: str, data: dict[str, Any], tables: Sheet) -> str:
         "style": asset("page.css"),
         "library": library,
         "data": text.replace("<", "\\u003c"),  # so that no name can close its script element
-        "script": "\n".join(map(asset, ("run.js", "chart.js", "page.js"))),
+        "script": "\n".join(map(asset, ("run.js", "chart.js", "topology.js", "page.js"))),
     }
     # In one pass, so that a name which looks like a placeholder stays as it is.
     return re.sub(r"\{\{(\w+)\}\}", lambda match: parts[match[1]], asset("page.html"))

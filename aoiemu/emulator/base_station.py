@@ -1,9 +1,12 @@
-"""The base station: counts slots and frames, sends what the scheduler picks, and takes feedback."""
+"""The base station: counts slots and frames, has the scheduler's picks sent, and takes feedback."""
+
+from collections.abc import Callable
 
 import simpy
 
 from aoiemu.emulator.buffers import Buffers, LockstepBuffers
-from aoiemu.emulator.messages import Attempt, Emit, Mailbox, Process
+from aoiemu.emulator.messages import Attempt, Emit, Inbox, Mailbox, Process
+from aoiemu.emulator.relay import Relays
 from aoiemu.events.schema import FrameEnd, Transmission
 from aoiemu.model.scenario import Scenario
 from aoiemu.policies.knowledge import Knowledge
@@ -20,17 +23,16 @@ class BaseStation:
     ) -> None:
         self._scenario, self._emit = scenario, emit
         self._knowledge, self._buffers = knowledge, buffers
-        self.decisions: Mailbox[int | None] = Mailbox(env)
-        self.feedback: Mailbox[list[Attempt]] = Mailbox(env)
+        self.decisions: Mailbox[list[int]] = Mailbox(env)
+        self.feedback: Inbox = Mailbox(env)
 
     def run(
-        self,
-        scheduler: Mailbox[list[Attempt]],
-        channels: list[Mailbox[Attempt]],
-        feedback_path: Mailbox[Attempt | None],
+        self, scheduler: Inbox, transmit: Callable[[list[Attempt]], None], relays: Relays | None
     ) -> Process:
         knowledge, buffers, emit = self._knowledge, self._buffers, self._emit
         names, last_slot = self._scenario.names, self._scenario.slots_per_frame
+        routes = [(names[link.client], link.logged_hop) for link in self._scenario.topology.links]
+        waiting, in_flight = knowledge.next_packet, knowledge.in_flight
         feedback: list[Attempt] = []
         now = 0
         for frame in range(1, self._scenario.frames + 1):
@@ -39,22 +41,26 @@ class BaseStation:
             for slot in range(1, last_slot + 1):
                 knowledge.slot, now = slot, now + 1
                 scheduler.send(feedback)
-                client = yield self.decisions.receive()
-                if client is None:
-                    feedback_path.send(None)
-                else:
-                    packet = knowledge.next_packet[client]
-                    knowledge.in_flight[client] += 1
-                    emit(Transmission(frame, slot, names[client], packet))
-                    channels[client].send(Attempt(client, packet, now))
+                attempts = []
+                for link in (yield self.decisions.receive()):
+                    client, hop = routes[link]
+                    attempts.append(attempt := Attempt(link, waiting.get(link, 0), now))
+                    if relays and hop and hop > 1:
+                        yield from relays.ask_to_send(attempt)
+                    elif attempt.packet:
+                        emit(Transmission(frame, slot, client, attempt.packet, hop))
+                    in_flight[link] += attempt.packet > 0
+                transmit(attempts)
                 feedback = yield self.feedback.receive()
                 for attempt in feedback:
-                    knowledge.in_flight[attempt.client] -= 1
-                    if attempt.heard:
+                    in_flight[attempt.link] -= 1
+                    if attempt.heard and not attempt.collided:
                         knowledge.learn(
-                            attempt.client, attempt.packet, attempt.sent, attempt.delivered
+                            attempt.link, attempt.packet, attempt.sent, attempt.delivered
                         )
                         if attempt.delivered:
-                            buffers.release(attempt.client, attempt.packet)
+                            buffers.release(attempt.link, attempt.packet)
+                if relays:
+                    yield from relays.settle(feedback, waiting)
             buffers.end_frame(frame)
             emit(FrameEnd(frame))

@@ -1,4 +1,4 @@
-"""The packets at the base station: how they arrive, wait and leave."""
+"""The packets at their sources: how they arrive, wait and leave."""
 
 from collections import deque
 from typing import cast
@@ -46,31 +46,34 @@ class Buffers:
     def __init__(
         self, scenario: Scenario, streams: Streams, knowledge: Knowledge, emit: Emit
     ) -> None:
-        self._clients, self._emit = scenario.clients, emit
+        # A client's packets wait for the first link of its route.
+        self._sources = [route[0] for route in scenario.topology.routes]
+        self._clients = dict(zip(self._sources, scenario.clients, strict=True))
+        self._emit = emit
         self._calendar = Calendar(scenario, streams)
         self._waiting, self._queues = knowledge.next_packet, knowledge.queues
         self._queues.update(
-            (index, deque()) for index, c in enumerate(self._clients) if not holds_one_packet(c)
+            (index, deque()) for index, c in self._clients.items() if not holds_one_packet(c)
         )
-        self._own_queues = [i for i, c in enumerate(self._clients) if not is_built_in(c.queue)]
+        self._own_queues = [i for i, c in self._clients.items() if not is_built_in(c.queue)]
         self._expiring: list[int] = []
 
     def begin_frame(self, frame: int) -> None:
-        for index in self._calendar.arrivals(frame):
-            self._admit(index, frame)
+        for client in self._calendar.arrivals(frame):
+            self._admit(self._sources[client], frame)
         for index in self._own_queues:
             if self._queues[index]:
                 self._apply_own_queue(index, frame)
 
-    def release(self, client: int, packet: int) -> None:
+    def release(self, link: int, packet: int) -> None:
         """Let go of an acknowledged packet, unless late feedback finds it gone already."""
-        queue = self._queues.get(client)
+        queue = self._queues.get(link)
         if queue is None:
-            if self._waiting.get(client) == packet:
-                del self._waiting[client]
+            if self._waiting.get(link) == packet:
+                del self._waiting[link]
         elif queue and (queue[0] == packet or (self._own_queues and packet in queue)):
             queue.remove(packet)
-            self._show_head(client)
+            self._show_head(link)
 
     def end_frame(self, frame: int) -> None:
         for index in self._expiring:

@@ -1,29 +1,31 @@
-"""One client's lossy channel, with the receiver at its far end."""
+"""One hop's lossy channel, with the receiver at its far end."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
+from typing import Any, Generic, TypeVar
 
-import numpy as np
-
-from aoiemu.emulator.messages import Attempt, Emit, Mailbox, Process
+from aoiemu.emulator.messages import Attempt, Emit, Inbox, Process
 from aoiemu.errors import InputError
-from aoiemu.events.schema import ChannelState, Delivery, Duplicate, Loss
+from aoiemu.events.schema import ChannelState, Delivery, Duplicate, Loss, Relayed
 from aoiemu.model.channels import outcome_blocks
 from aoiemu.model.parts import is_built_in
-from aoiemu.model.scenario import Client, channel_of
+from aoiemu.model.scenario import Scenario
+from aoiemu.model.streams import CHANNEL, Streams
+from aoiemu.model.topology import Edge
 from aoiemu.model.two_state import BAD, GOOD, HIT
 from aoiemu.policies.base import blame
 
 _STATES: dict[int, ChannelState | None] = {0: None, GOOD: "good", BAD: "bad"}
+Entry = TypeVar("Entry")
 
 
-class Tape:
-    """Reads per-slot flags at increasing slots, holding one block of them at a time."""
+class Tape(Generic[Entry]):
+    """Reads per-slot entries at increasing slots, holding one block of them at a time."""
 
-    def __init__(self, blocks: Iterator[bytes], owner: str) -> None:
-        self._blocks, self._owner = blocks, owner
-        self._block, self._first = b"", 1
+    def __init__(self, blocks: Iterator[Sequence[Entry]], owner: str) -> None:
+        self._blocks, self._owner, self._first = blocks, owner, 1
+        self._block: Sequence[Entry] = ()
 
-    def at(self, slot: int) -> int:
+    def at(self, slot: int) -> Entry:
         while slot - self._first >= len(self._block):
             self._first += len(self._block)
             try:
@@ -36,29 +38,44 @@ class Tape:
 
 
 def channel(
-    client: Client,
-    slots_per_frame: int,
-    open_stream: Callable[[], np.random.Generator],
-    inbox: Mailbox[Attempt],
-    feedback_path: Mailbox[Attempt | None],
-    emit: Emit,
+    edge: Edge, scenario: Scenario, streams: Streams, inbox: Inbox, onwards: Inbox, emit: Emit
 ) -> Process:
-    name = client.name
-    attempt: Attempt = yield inbox.receive()  # a channel that is never used costs nothing more
-    tape = Tape(outcome_blocks(channel_of(client), open_stream()), f"the channel of client {name}")
-    received: set[int] = set()
+    """Takes one attempt at a time, and passes it on with its outcome."""
+    attempts: list[Attempt] = yield inbox.receive()  # one that is never used costs nothing more
+    links, slots_per_frame = scenario.topology.links, scenario.slots_per_frame
+    owner = scenario.clients[links[attempts[0].link].client]
+    blocks = outcome_blocks(edge.channel, streams.open(CHANNEL, edge.stream))
+    tape = Tape(blocks, f"the channel of client {edge.ends[1]}")
+    # Only without an acknowledgement is a packet sent again, and then the hop has one client.
+    received: set[int] | None = None if owner.feedback.is_perfect else set()
     # Only a queue that reorders can come back to a packet after a later one got through.
-    forgets = is_built_in(client.queue) or client.feedback.is_perfect
+    forgets = is_built_in(owner.queue)
+    routes = _Routes(scenario)
     while True:
+        attempt = attempts[0]
         flags, packet = tape.at(attempt.sent), attempt.packet
         frame, slot = divmod(attempt.sent - 1, slots_per_frame)
-        outcome: type[Delivery | Duplicate | Loss] = Loss
-        if flags & HIT:
-            attempt.delivered = True
+        client, hop, outcome = routes[attempt.link]
+        attempt.delivered = flags & HIT == HIT
+        if not attempt.delivered:
+            outcome = Loss
+        elif received is not None:
             outcome = Duplicate if packet in received else Delivery
             if forgets:
                 received.clear()
             received.add(packet)
-        emit(outcome(frame + 1, slot + 1, name, packet, _STATES[flags & ~HIT]))
-        feedback_path.send(attempt)
-        attempt = yield inbox.receive()
+        emit(outcome(frame + 1, slot + 1, client, packet, _STATES[flags & ~HIT], hop))
+        onwards.send(attempts)
+        attempts = yield inbox.receive()
+
+
+class _Routes(dict[int, tuple[str, int | None, Any]]):
+    """For a link: its client, its hop as the log has it, and the event of a success."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+
+    def __missing__(self, index: int) -> tuple[str, int | None, Any]:
+        link = self._scenario.topology.links[index]
+        success = Delivery if link.hop == link.hops else Relayed
+        return self.setdefault(index, (self._scenario.names[link.client], link.logged_hop, success))

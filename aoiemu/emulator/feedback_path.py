@@ -1,7 +1,7 @@
-"""The way back from the clients, which may delay or lose their feedback."""
+"""The way back from the receivers, which may delay or lose their feedback."""
 
 from aoiemu.emulator.channel import Tape
-from aoiemu.emulator.messages import Attempt, Emit, Mailbox, Process
+from aoiemu.emulator.messages import Attempt, Emit, Inbox, Process
 from aoiemu.events.schema import Feedback, FeedbackLoss
 from aoiemu.model.scenario import Scenario
 from aoiemu.model.streams import FEEDBACK, Streams
@@ -9,39 +9,35 @@ from aoiemu.model.two_state import independent_blocks
 
 
 def feedback_path(
-    scenario: Scenario,
-    streams: Streams,
-    inbox: Mailbox[Attempt | None],
-    base_station: Mailbox[list[Attempt]],
-    emit: Emit,
+    scenario: Scenario, streams: Streams, inbox: Inbox, base_station: Inbox, emit: Emit
 ) -> Process:
-    """Takes a slot's attempt, or None for an idle slot, and answers with those now due."""
-    names, slots_per_frame = scenario.names, scenario.slots_per_frame
-    delays = [client.feedback.delay for client in scenario.clients]
+    """Takes a slot's attempts, and answers with those whose feedback is now due."""
+    slots_per_frame, links = scenario.slots_per_frame, scenario.topology.links
+    routes = [(scenario.names[link.client], link.logged_hop) for link in links]
+    feedback = [scenario.clients[link.client].feedback for link in links]
+    is_perfect = all(each.is_perfect for each in feedback)
     losses = {
-        index: Tape(independent_blocks(streams.open(FEEDBACK, index), loss), "the feedback path")
-        for index, client in enumerate(scenario.clients)
-        if (loss := client.feedback.loss)
+        link: Tape(independent_blocks(streams.open(FEEDBACK, link), each.loss), "the feedback path")
+        for link, each in enumerate(feedback)
+        if each.loss
     }
     under_way: dict[int, list[Attempt]] = {}
     now = -1
     while True:
-        attempt: Attempt | None = yield inbox.receive()
+        due: list[Attempt] = yield inbox.receive()
         now += 1
-        due = under_way.pop(now, []) if under_way else []
-        if attempt is not None:
-            client = attempt.client
-            if client in losses and losses[client].at(attempt.sent):
-                attempt.heard = False
-            if delays[client]:
-                under_way.setdefault(now + delays[client], []).append(attempt)
-            else:
-                due.append(attempt)
+        if not is_perfect:
+            for attempt in due:
+                if attempt.link in losses and losses[attempt.link].at(attempt.sent):
+                    attempt.heard = False
+                under_way.setdefault(now + feedback[attempt.link].delay, []).append(attempt)
+            due = under_way.pop(now, [])
         frame, slot = now // slots_per_frame + 1, now % slots_per_frame + 1
         for attempt in due:
-            name = names[attempt.client]
+            client, hop = routes[attempt.link]
             if attempt.heard:
-                emit(Feedback(frame, slot, name, attempt.packet, attempt.delivered))
+                ack = attempt.delivered
+                emit(Feedback(frame, slot, client, attempt.packet, ack, hop, attempt.collided))
             else:
-                emit(FeedbackLoss(frame, slot, name, attempt.packet))
+                emit(FeedbackLoss(frame, slot, client, attempt.packet))
         base_station.send(due, 1)

@@ -2,12 +2,15 @@
 
 Within a slot exactly one message is under way, so causes alone fix the order of events:
 
-    base station -> scheduler -> base station -> channel -> feedback path -> base station
+    base station -> scheduler -> base station -> medium -> feedback path -> base station
 
-The last hop takes the slot's one unit of time, and the others none.
+On the way the base station visits each relay that sends or receives, and the medium each channel.
+With nothing for a medium to settle, the one channel stands in its place. The last hop takes the
+slot's one unit of time, and the others none.
 """
 
 from collections.abc import Callable, Generator
+from heapq import heappush
 from typing import Any, Generic, TypeVar
 
 import simpy
@@ -24,14 +27,17 @@ Message = TypeVar("Message")
 class Attempt(Struct, gc=False):
     """One transmission, on its way round from the base station and back to it."""
 
-    client: int
+    link: int
     packet: int
+    """0 for the poll of an empty queue."""
     sent: int
     """The slot, counted from 1 over the whole run."""
     delivered: bool = False
     """Set by the channel."""
     heard: bool = True
     """Cleared by the feedback path if it loses the feedback."""
+    collided: bool = False
+    """Set by the medium."""
 
 
 class Mailbox(simpy.Event, Generic[Message]):
@@ -43,12 +49,21 @@ class Mailbox(simpy.Event, Generic[Message]):
 
     def __init__(self, env: simpy.Environment) -> None:
         super().__init__(env)
-        self._ok, self._schedule = True, env.schedule
+        self._ok, self._agenda, self._numbers = True, env._queue, env._eid
 
     def receive(self) -> simpy.Event:
         self.callbacks = []
         return self
 
     def send(self, message: Message, delay: int = 0) -> None:
+        """As `env.schedule`, whose call would add a tenth to a run's time."""
         self._value = message
-        self._schedule(self, NORMAL, delay)
+        heappush(self._agenda, (self.env._now + delay, NORMAL, next(self._numbers), self))
+
+
+Inbox = Mailbox[list[Attempt]]
+
+
+def frame_and_slot(now: int, slots_per_frame: int) -> tuple[int, int]:
+    frame, slot = divmod(now - 1, slots_per_frame)
+    return frame + 1, slot + 1

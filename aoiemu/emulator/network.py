@@ -1,7 +1,6 @@
 """Wires the entities together and runs the clock."""
 
 from collections.abc import Iterator
-from functools import partial
 
 import simpy
 
@@ -9,14 +8,17 @@ from aoiemu.emulator.base_station import BaseStation
 from aoiemu.emulator.buffers import Buffers, LockstepBuffers
 from aoiemu.emulator.channel import channel
 from aoiemu.emulator.feedback_path import feedback_path
-from aoiemu.emulator.messages import Attempt, Emit, Mailbox
+from aoiemu.emulator.medium import medium
+from aoiemu.emulator.messages import Attempt, Emit, Inbox
+from aoiemu.emulator.relay import Relays
 from aoiemu.emulator.scheduler import Scheduler
 from aoiemu.errors import InputError
 from aoiemu.events.schema import Event
 from aoiemu.model.features import EMULATOR_HANDLES, unhandled
+from aoiemu.model.medium import groups_of
 from aoiemu.model.scenario import Scenario, renews_in_lockstep
-from aoiemu.model.streams import CHANNEL, POLICY, Streams
-from aoiemu.policies.base import ResolvedPolicy
+from aoiemu.model.streams import POLICY, Streams
+from aoiemu.policies.base import ResolvedPolicy, needs_a_medium
 from aoiemu.policies.knowledge import Knowledge
 
 _BATCH_SLOTS = 256
@@ -35,7 +37,7 @@ def emulate(scenario: Scenario, policy: ResolvedPolicy, replication: int) -> Ite
 def _connect(
     env: simpy.Environment, scenario: Scenario, policy: ResolvedPolicy, streams: Streams, emit: Emit
 ) -> None:
-    knowledge = Knowledge(scenario)
+    knowledge = Knowledge(scenario, scheduled=policy.is_scheduled)
     buffers = (
         LockstepBuffers(scenario, knowledge, emit)
         if renews_in_lockstep(scenario)
@@ -43,24 +45,35 @@ def _connect(
     )
     station = BaseStation(env, scenario, knowledge, buffers, emit)
     scheduler = Scheduler(scenario, policy, knowledge, streams.open(POLICY), emit)
-    to_scheduler: Mailbox[list[Attempt]] = Mailbox(env)
-    to_feedback_path: Mailbox[Attempt | None] = Mailbox(env)
-    to_channels: list[Mailbox[Attempt]] = [Mailbox(env) for _ in scenario.clients]
+    topology = scenario.topology
+    to_scheduler, to_medium, to_feedback_path = Inbox(env), Inbox(env), Inbox(env)
+    to_channels = [Inbox(env) for _ in topology.edges]
+    contended = needs_a_medium(scenario, policy)
+
+    def straight_to_its_channel(attempts: list[Attempt]) -> None:
+        (to_channels[attempts[0].link] if attempts else to_feedback_path).send(attempts)
 
     env.process(scheduler.run(to_scheduler, station.decisions))
     env.process(feedback_path(scenario, streams, to_feedback_path, station.feedback, emit))
-    for index, (client, inbox) in enumerate(zip(scenario.clients, to_channels, strict=True)):
-        rng = partial(streams.open, CHANNEL, index)
-        env.process(channel(client, scenario.slots_per_frame, rng, inbox, to_feedback_path, emit))
+    onwards = to_medium if contended else to_feedback_path
+    for edge, inbox in zip(topology.edges, to_channels, strict=True):
+        env.process(channel(edge, scenario, streams, inbox, onwards, emit))
+    if contended:
+        groups = groups_of(scenario, scheduled=policy.is_scheduled)
+        env.process(
+            medium(scenario, groups, streams, to_medium, to_channels, to_feedback_path, emit)
+        )
+    relays = Relays(env, scenario, emit) if topology.has_relays else None
     # Last, so that every other entity is listening when the first slot begins.
-    env.process(station.run(to_scheduler, to_channels, to_feedback_path))
+    transmit = to_medium.send if contended else straight_to_its_channel
+    env.process(station.run(to_scheduler, transmit, relays))
 
 
 def _batches(
     env: simpy.Environment, scenario: Scenario, events: list[Event]
 ) -> Iterator[list[Event]]:
     # Many clients can make many events in a slot, and so shorten the batches.
-    step = max(1, min(_BATCH_SLOTS, 20 * _BATCH_SLOTS // len(scenario.clients)))
+    step = max(1, min(_BATCH_SLOTS, 20 * _BATCH_SLOTS // len(scenario.topology.links)))
     # run(until=t) stops before anything happens at t, so the clock must pass the last slot's end.
     for until in range(step, scenario.slots + step + 1, step):
         try:

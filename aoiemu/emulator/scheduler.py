@@ -1,11 +1,10 @@
-"""The scheduler: runs a policy, and holds it to the rules."""
+"""The scheduler: runs a policy, and logs its decisions."""
 
 import numpy as np
 
-from aoiemu.emulator.messages import Attempt, Emit, Mailbox, Process
-from aoiemu.errors import InputError, PolicyError
-from aoiemu.events.schema import Decision, Idle
-from aoiemu.model.features import unhandled
+from aoiemu.emulator.messages import Attempt, Emit, Inbox, Mailbox, Process
+from aoiemu.errors import PolicyError
+from aoiemu.events.schema import Decision, EmptyPoll, Idle
 from aoiemu.model.scenario import Scenario
 from aoiemu.policies.base import Decider, Outcome, ResolvedPolicy, blame
 from aoiemu.policies.knowledge import Knowledge
@@ -20,20 +19,20 @@ class Scheduler:
         rng: np.random.Generator,
         emit: Emit,
     ) -> None:
-        self._names, self._knowledge, self._emit = scenario.names, knowledge, emit
+        self._scenario, self._knowledge, self._emit = scenario, knowledge, emit
         self._policy_name = policy.name
         try:
-            if use := unhandled(scenario, policy.handles):
-                raise InputError(f"it {use.assumption}")
+            policy.vet(scenario)
             self._decider: Decider = policy.start(scenario, knowledge, rng)
         except (Exception, SystemExit) as error:
             raise PolicyError(f"policy {policy.name!r} cannot start: {blame(error)}") from error
 
-    def run(self, inbox: Mailbox[list[Attempt]], base_station: Mailbox[int | None]) -> Process:
-        """Takes the feedback of the slot before, and answers with a client or None."""
-        names, knowledge, emit = self._names, self._knowledge, self._emit
+    def run(self, inbox: Inbox, base_station: Mailbox[list[int]]) -> Process:
+        """Takes the feedback of the slot before, and answers with the links that are to send."""
+        names, knowledge, emit = self._scenario.names, self._knowledge, self._emit
+        routes = [(names[link.client], link.logged_hop) for link in self._scenario.topology.links]
         select, hear = self._decider
-        waiting = knowledge.next_packet
+        waiting, candidates = knowledge.next_packet, knowledge.candidates
         while True:
             feedback: list[Attempt] = yield inbox.receive()
             frame, slot = knowledge.frame, knowledge.slot
@@ -41,22 +40,19 @@ class Scheduler:
                 if hear:
                     for each in feedback:
                         if each.heard:
-                            hear(Outcome(each.client, each.packet, each.sent, each.delivered))
-                pick = select() if waiting else None
-                if pick is not None and pick not in waiting:
-                    raise InputError(self._why_illegal(pick))
+                            hear(Outcome(each.link, each.packet, each.sent, each.delivered))
+                picks = select() if candidates else []
             except (Exception, SystemExit) as error:
                 raise PolicyError(
                     f"policy {self._policy_name!r} failed in frame {frame}, slot {slot}: "
                     f"{blame(error)}"
                 ) from error
-            if pick is None:
+            if not picks:
                 emit(Idle(frame, slot, "policy" if waiting else "empty"))
-            else:
-                emit(Decision(frame, slot, names[pick], waiting[pick], knowledge.age(pick)))
-            base_station.send(pick)
-
-    def _why_illegal(self, pick: int) -> str:
-        if 0 <= pick < len(self._names):
-            return f"it picked index {pick} (client {self._names[pick]}), which has no packet"
-        return f"it picked index {pick}, but the indices run from 0 to {len(self._names) - 1}"
+            for link in picks:
+                client, hop = routes[link]
+                if link in waiting:
+                    emit(Decision(frame, slot, client, waiting[link], knowledge.age(link), hop))
+                else:
+                    emit(EmptyPoll(frame, slot, client, knowledge.age(link)))
+            base_station.send(picks)

@@ -12,6 +12,7 @@ from aoiemu.events.schema import (
     FORMAT_VERSION,
     Arrival,
     Discard,
+    EmptyPoll,
     End,
     Event,
     FrameEnd,
@@ -47,10 +48,10 @@ class LogReader:
             table = msgspec.json.decode(line.removeprefix(codecs.BOM_UTF8))
             if not isinstance(table, dict) or table.get("event") != "header":
                 raise InputError("it is not the header of an aoiemu log")
-            if table.get("format") != FORMAT_VERSION:
+            if table.get("format") not in range(1, FORMAT_VERSION + 1):
                 raise InputError(
                     f"the log has format {brief(table.get('format'))}, and this aoiemu reads "
-                    f"format {FORMAT_VERSION}. Upgrade aoiemu"
+                    f"up to format {FORMAT_VERSION}. Upgrade aoiemu"
                 )
             header = msgspec.convert(table, Header)
             checks.integer("replication", header.replication, 0, MAX_SEED)
@@ -122,8 +123,11 @@ class LogReader:
     def batches(self, *, unfinished_frame: bool = False) -> Iterator[list[Event]]:
         """Events, checked to make sense for the header's network. By default, whole frames only."""
         names, slots = set(self.scenario.names), self.scenario.slots_per_frame
+        hops = {c.name: range(1, len(c.via) + 2) for c in self.scenario.clients if c.via}
         frame, count, closed = 1, 0, False
         pending: list[Event] = []
+        links = len(self.scenario.topology.links) if self.header.format > 1 else 1
+        most = _MAX_FRAME_EVENTS + 5 * slots * links
         for first, records in self._records():
             whole = 0
             for number, record in enumerate(records, first):
@@ -132,6 +136,7 @@ class LogReader:
                         record.client in names
                         and 0 < record.slot <= slots
                         and 0 < record.packet <= frame
+                        and getattr(record, "hop", None) in hops.get(record.client, (None,))
                     )
                 elif type(record) is End:
                     self._check_end(record, number, closed, frame - 1, count + len(pending))
@@ -148,7 +153,7 @@ class LogReader:
                 count += whole
                 yield pending[:whole]
                 del pending[:whole]
-            elif len(pending) > _MAX_FRAME_EVENTS:
+            elif len(pending) > most:
                 raise LogError(self.path, first, f"frame {frame} never ends")
         self.complete = closed
         if unfinished_frame and pending:
@@ -180,6 +185,8 @@ def _is_sound(event: object, names: set[str], slots: int) -> bool:
     if type(event) is Discard:
         named = names.issuperset(event.all_but) if event.client is None else event.client in names
         return named and 0 < event.packet <= event.frame
+    if type(event) is EmptyPoll:
+        return event.client in names and 0 < event.slot <= slots
     if type(event) is Reorder:
         return event.client in names
     return type(event) is not Idle or 0 < event.slot <= slots
@@ -190,4 +197,4 @@ def _misfit(record: Event | End, frame: int, scenario: Scenario) -> str:
         return f"a record after the last frame, {scenario.frames}"
     if record.frame != frame:
         return f"a record of frame {brief(record.frame)}, where frame {frame} is under way"
-    return f"its client, slot or packet does not exist in this run: {brief(record)}"
+    return f"its client, slot, hop or packet does not exist in this run: {brief(record)}"

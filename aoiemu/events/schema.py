@@ -1,14 +1,15 @@
-"""The records of an event log, format version 1. docs/formats.md is the reference.
+"""The records of an event log, formats 1 and 2. docs/formats.md is the reference.
 
 `frame` and `slot` (within the frame) count from 1. `client` is a client's name, and `packet`
-is the frame in which the packet arrived.
+is the frame in which the packet arrived. `hop` counts from 1 along a route with relays.
 """
 
 from typing import Any, Literal
 
 from msgspec import Struct
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""A run that needs nothing of it is still written as format 1, which every release reads."""
 
 ChannelState = Literal["good", "bad"]
 DiscardReason = Literal["replaced", "expired", "overflow", "rejected"]
@@ -66,8 +67,18 @@ class PacketEvent(Record):
 
 
 class Decision(PacketEvent):
-    """The scheduler picked a client, whose age it believed to be `age`."""
+    """The scheduler picked a link, at whose far end it believed the age to be `age`."""
 
+    age: int
+    hop: int | None = None
+
+
+class EmptyPoll(Record):
+    """The scheduler polled a client that had no packet, which used up a transmission."""
+
+    frame: int
+    slot: int
+    client: str
     age: int
 
 
@@ -80,31 +91,57 @@ class Idle(Record):
 
 
 class Transmission(PacketEvent):
-    """The base station sent the packet."""
+    """The packet was sent."""
+
+    hop: int | None = None
 
 
 class Delivery(PacketEvent):
     """The packet reached its client for the first time."""
 
     state: ChannelState | None = None
+    hop: int | None = None
 
 
 class Duplicate(PacketEvent):
     """The packet got through, but its client had it already."""
 
     state: ChannelState | None = None
+    hop: int | None = None
 
 
 class Loss(PacketEvent):
     """The channel lost the packet."""
 
     state: ChannelState | None = None
+    hop: int | None = None
+
+
+class Relayed(PacketEvent):
+    """The packet reached the relay at the end of this hop."""
+
+    state: ChannelState | None = None
+    hop: int | None = None
+
+
+class Collision(PacketEvent):
+    """The medium lost the packet: a limit was broken, or `reception` did not let it through."""
+
+    hop: int | None = None
+
+
+class RelayDiscard(PacketEvent):
+    """The packet was waiting at a relay for this hop, and a fresher one replaced it."""
+
+    hop: int
 
 
 class Feedback(PacketEvent):
     """At the end of this slot the base station heard how a transmission went."""
 
     ack: bool
+    hop: int | None = None
+    collided: bool = False
 
 
 class FeedbackLoss(PacketEvent):
@@ -128,6 +165,10 @@ Event = (
     | Feedback
     | FeedbackLoss
     | FrameEnd
+    | EmptyPoll
+    | Relayed
+    | Collision
+    | RelayDiscard
 )
 EVENT_KINDS = tuple(str(cls.__struct_config__.tag) for cls in Event.__args__)
 
@@ -139,6 +180,8 @@ class PolicyRecord(Struct, omit_defaults=True, frozen=True):
     built_in: bool
     source: str = ""
     settings: str = ""
+    rule: str = ""
+    """Is "random_access" or "highest_total", where the values of a function are used so."""
 
 
 class Header(Record, forbid_unknown_fields=False):
@@ -164,6 +207,7 @@ HEADER_PADDING = {
     "packets": [0],
     "events": 0,
 }
+LATER_PADDING = {"hop": 0, "collided": False}
 
 
 class End(Record):

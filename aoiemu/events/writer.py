@@ -10,7 +10,7 @@ from structlog.typing import EventDict
 
 from aoiemu.errors import InputError, file_errors
 from aoiemu.events.compression import compressor
-from aoiemu.events.schema import HEADER_PADDING, End, Event, Header
+from aoiemu.events.schema import HEADER_PADDING, LATER_PADDING, End, Event, Header
 from aoiemu.model.limits import MAX_LOG_LINE_BYTES, MIB
 
 _encode = msgspec.json.Encoder().encode
@@ -49,7 +49,8 @@ def write_log(
     compress = compressor(path)
     lines = _Lines()
     log = _RecordLogger(lines, processors=[_render], context={})
-    log.record_each([msgspec.to_builtins(header) | HEADER_PADDING])
+    padding = HEADER_PADDING | (LATER_PADDING if header.format > 1 else {})
+    log.record_each([msgspec.to_builtins(header) | padding])
     if len(lines.pending[0]) > MAX_LOG_LINE_BYTES:
         raise InputError(
             f"the scenario does not fit a log's header, whose limit is "

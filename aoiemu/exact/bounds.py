@@ -4,48 +4,47 @@ import numpy as np
 
 from aoiemu.exact import assumptions
 from aoiemu.exact.assumptions import NotApplicable, handles
-from aoiemu.exact.shares import Floats, frame_success, shares
+from aoiemu.exact.shares import Floats, fill, frame_success, shares
+from aoiemu.exact.stability import capacity
 from aoiemu.model.arrivals import ListedArrivals
-from aoiemu.model.features import ARRIVALS, PAPER
+from aoiemu.model.features import ARRIVALS, LINKS, PAPER
 from aoiemu.model.parts import is_built_in
 from aoiemu.model.scenario import Scenario, gets_packet_every_frame
 from aoiemu.model.totals import ewsaoi_of
 
 
-@handles(PAPER | ARRIVALS | {"queue.fifo", "feedback", "arrivals.custom", "queue.custom"})
+@handles(PAPER | ARRIVALS | LINKS | {"queue.fifo", "feedback", "arrivals.custom", "queue.custom"})
 def lower_bound(scenario: Scenario) -> float:
-    """What no policy's long-run J can be below. Neither queues nor feedback enter into it."""
-    p, weight = np.array(scenario.p), np.array(scenario.weights)
-    if all(map(gets_packet_every_frame, scenario.clients)):
-        return float(_bound_sum(scenario) / (2 * len(p) * scenario.slots_per_frame))  # (7)
-    assumptions.require_one_slot(scenario, " unless every frame brings a packet")
+    """What no policy's long-run J can be below.
+
+    Queues, feedback, conflicts and polling can only make matters worse, so do not enter into it.
+    """
+    topology, budget = scenario.topology, capacity(scenario)
+    is_saturated = all(map(gets_packet_every_frame, scenario.clients))
+    if is_saturated and not topology.has_relays and (budget == 1 or scenario.slots_per_frame > 1):
+        slots = budget * scenario.slots_per_frame
+        return float(_bound_sum(scenario, slots) / (2 * len(scenario.clients) * slots))  # (7)
+    assumptions.require_one_slot(
+        scenario, " unless every frame brings a packet and none is relayed"
+    )
     assumptions.require(
         scenario,
         "arrivals with a known long-run rate",
         lambda c: is_built_in(c.arrivals) and not isinstance(c.arrivals, ListedArrivals),
     )
-    rate = np.array([client.arrivals.rate for client in scenario.clients])
-    return float(np.mean(weight * (1 / _best_throughputs(p, weight, rate) + 1)) / 2)
-
-
-def _best_throughputs(p: Floats, weight: Floats, rate: Floats) -> Floats:
-    """min(rate, c sqrt(weight p)), with c as high as the slots allow."""
-    if np.sum(rate / p) <= 1:
-        return rate
-    root = np.sqrt(weight * p)
-    order = np.argsort(rate / root)
-    # If the first k clients in this order get their whole rate, the rest share what is left.
-    # Each k gives a c that fits, and the true one is the largest of them.
-    taken = np.concatenate(([0.0], np.cumsum((rate / p)[order])[:-1]))
-    demand = np.cumsum((root / p)[order][::-1])[::-1]
-    return np.asarray(np.minimum(rate, root * np.max((1 - taken) / demand)))
+    routes = [[topology.p[link] for link in route] for route in topology.routes]
+    tries = np.array([sum(1 / p for p in route) for route in routes])  # to deliver one packet
+    rates = [client.arrivals.rate for client in scenario.clients]
+    most, weight = np.minimum(rates, list(map(min, routes))), np.array(scenario.weights)
+    throughput = fill(np.sqrt(weight * tries), most * tries, budget) / tries
+    return float(np.mean(weight * ((1 / throughput + 1) / 2 + list(map(len, routes)) - 1)))
 
 
 @handles(PAPER)
 def guarantees(scenario: Scenario) -> dict[str, float]:
     """Each policy's rho: its long-run J is at most rho times (7). Greedy's is a limit in M."""
     p, weight, slots = np.array(scenario.p), np.array(scenario.weights), scenario.slots_per_frame
-    bound = _bound_sum(scenario)
+    bound = _bound_sum(scenario, slots)
 
     def drift_bound(alpha: Floats) -> float:
         return float(np.sum(np.sqrt(alpha / p)) ** 2 + (slots - 1) * np.sum(alpha / p))
@@ -62,10 +61,10 @@ def guarantees(scenario: Scenario) -> dict[str, float]:
     }
 
 
-def _bound_sum(scenario: Scenario) -> float:
+def _bound_sum(scenario: Scenario, slots: float) -> float:
     """2 M T times (7): the denominator of every guarantee."""
     p, weight = np.array(scenario.p), np.array(scenario.weights)
-    return float(np.sum(np.sqrt(weight / p)) ** 2 + scenario.slots_per_frame * np.sum(weight))
+    return float(np.sum(np.sqrt(weight / p)) ** 2 + slots * np.sum(weight))
 
 
 def ewsaoi_bound(scenario: Scenario) -> float | None:

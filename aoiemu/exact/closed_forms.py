@@ -6,10 +6,10 @@ import numpy as np
 
 from aoiemu.exact import assumptions
 from aoiemu.exact.assumptions import NotApplicable, handles
-from aoiemu.exact.shares import frame_success, shares
+from aoiemu.exact.shares import frame_success, keeps_its_shares, shares
 from aoiemu.model.arrivals import BernoulliArrivals, BurstyArrivals, PeriodicArrivals
 from aoiemu.model.channels import GilbertElliottChannel
-from aoiemu.model.features import BUILT_IN_PARTS, OWN_PARTS, PAPER
+from aoiemu.model.features import BUILT_IN_PARTS, LINKS, OWN_PARTS, PAPER
 from aoiemu.model.queues import FifoQueue, LatestQueue, NoQueue
 from aoiemu.model.scenario import Client, Scenario, gets_packet_every_frame
 from aoiemu.model.two_state import TwoStateChain
@@ -40,16 +40,47 @@ def decoupled_threshold(p: float, weight: float, slots: int, charge: float) -> i
     return 1 + math.floor(idle_ages * (1 + 1e-14))  # a tie, even a rounded one, goes to idling
 
 
-@handles(BUILT_IN_PARTS | OWN_PARTS)  # each client is then checked by its own formula
+@handles(PAPER | {"polling", "reception"})
+def aloha_ages(scenario: Scenario) -> list[float]:
+    """Each client's long-run mean age under `aloha`, at its default probability of 1/M."""
+    assumptions.require_one_slot(scenario)
+    count = len(scenario.clients)
+    chance, reception = 1 / count, (scenario.reception or [1.0])[:count]
+    survives, others = 0.0, (1 - chance) ** (count - 1)  # the chance that so many others send
+    for sending, received in enumerate(reception, 1):
+        survives += others * received
+        others *= (count - sending) / (sending * max(1, count - 1))
+    if not survives:
+        raise NotApplicable("assumes that some transmission can survive")
+    return [1 / (p * chance * survives) for p in scenario.p]
+
+
+@handles(BUILT_IN_PARTS | OWN_PARTS | LINKS - {"reception"})  # each client's formula checks more
 def randomized_ages(scenario: Scenario) -> list[float]:
     """Each client's long-run mean age under `randomized`."""
-    ages = []
-    for client, share in zip(scenario.clients, shares(scenario), strict=True):
+    if not keeps_its_shares(scenario):
+        raise NotApplicable("assumes that no limit but transmissions_per_slot can bind")
+    ages, share, topology = [], shares(scenario), scenario.topology
+    for client, route in zip(scenario.clients, topology.routes, strict=True):
         try:
-            ages.append(_randomized_age(scenario, client, share))
+            if client.via:
+                chances = [share[link] * topology.p[link] for link in route]
+                ages.append(_relayed_age(scenario, client, chances))
+            else:
+                ages.append(_randomized_age(scenario, client, share[route[0]]))
         except NotApplicable as error:
             raise NotApplicable(f"{error} (client {client.name})") from None
     return ages
+
+
+def _relayed_age(scenario: Scenario, client: Client, chances: list[float]) -> float:
+    """Looking back from the destination, each hop adds the wait since its last success."""
+    assumptions.require_one_slot(scenario, " with relays")
+    if any(hop.p is None for hop in client.via) or client.p is None:
+        raise NotApplicable("assumes Bernoulli channels on a route with relays")
+    if not isinstance(client.queue, LatestQueue):
+        raise NotApplicable("assumes the queue `latest` on a route with relays")
+    return _mean_system_time(client) + sum(1 / chance for chance in chances)
 
 
 def _randomized_age(scenario: Scenario, client: Client, share: float) -> float:

@@ -1,4 +1,4 @@
-"""The probabilities with which the randomized policies pick each client."""
+"""The probabilities with which the randomized policies pick each link."""
 
 import math
 
@@ -16,32 +16,45 @@ def frame_success(p: float, slots: int) -> float:
     return p if p == 1 or slots == 1 else -math.expm1(slots * math.log1p(-p))
 
 
+def keeps_its_shares(scenario: Scenario) -> bool:
+    """Can links be drawn with any chances that add up? Not if some exclude each other."""
+    return not scenario.topology.binding_limits
+
+
 def shares(scenario: Scenario) -> list[float]:
-    """From the clients' beta if they have one, and otherwise the best."""
+    """For each link: from its client's beta if there is one, and otherwise the best."""
     if scenario.clients[0].beta is None:
         return best_shares(scenario)
-    return _normalised(np.array([client.beta for client in scenario.clients]))
+    beta = [scenario.clients[link.client].beta for link in scenario.topology.links]
+    return _scaled(np.array(beta), _total(scenario))
+
+
+def _total(scenario: Scenario) -> int:
+    """What the shares add up to. Where links exclude each other, only their ratios count."""
+    return scenario.topology.most if keeps_its_shares(scenario) else 1
 
 
 def best_shares(scenario: Scenario) -> list[float]:
-    """The shares that minimise J at T = 1, for each client's queue.
+    """The shares that minimise J at T = 1, for each link's queue.
 
     At T > 1 the same square-root rule is kept, as in the paper, after each FIFO client has been
     given the share that its load needs. If the loads do not fit, the rule alone is used.
     """
-    clients = scenario.clients
-    p, weight = np.array(scenario.p), np.array(scenario.weights)
+    links, total = scenario.topology.links, _total(scenario)
+    clients = [scenario.clients[link.client] for link in links]
+    queues = [c.queue if link.hop == 1 else None for c, link in zip(clients, links, strict=True)]
+    p, weight = np.array(scenario.topology.p), np.array([client.weight for client in clients])
     rate = np.array([float(client.arrivals.rate) for client in clients])
-    expires = np.array([isinstance(client.queue, NoQueue) for client in clients])
-    fifo = np.array([isinstance(client.queue, FifoQueue) for client in clients])
+    expires = np.array([isinstance(queue, NoQueue) for queue in queues])
+    fifo = np.array([isinstance(queue, FifoQueue) for queue in queues])
 
     roots = np.sqrt(weight / (p * np.where(expires, rate, 1.0)))
     load = np.where(fifo, rate / (p * scenario.slots_per_frame), 0.0)
-    spare = 1 - math.fsum(load)
-    if not fifo.any() or spare < 1e-9 or len(clients) == 1:
-        return _normalised(roots)
+    spare = total - math.fsum(load)
+    if not fifo.any() or spare < 1e-9 or load.max() > 1 - 1e-9 or len(links) == total:
+        return _scaled(roots, total)
     if scenario.slots_per_frame > 1:
-        return _normalised(load + spare * roots / roots.sum())
+        return _scaled(load + spare * roots / roots.sum(), total)
 
     def marginal_gain(share: Floats) -> Floats:
         """Minus the derivative of weight * E[h] by the share."""
@@ -61,8 +74,24 @@ def best_shares(scenario: Scenario) -> list[float]:
     from scipy.optimize import brentq
 
     # At the optimum every client gains alike from a little more share.
-    return _normalised(shares_at(brentq(lambda gain: shares_at(gain).sum() - 1, -300, 300)))
+    gain = brentq(lambda gain: shares_at(gain).sum() - total, -300, 300)
+    return _scaled(shares_at(gain), total)
 
 
-def _normalised(values: Floats) -> list[float]:
-    return [float(value) for value in values / math.fsum(values)]
+def _scaled(values: Floats, total: int) -> list[float]:
+    """min(1, c values), with c such that they add up to `total`."""
+    if total == 1:
+        return [float(value) for value in values / math.fsum(values)]
+    return [float(value) for value in fill(values, np.ones_like(values), total)]
+
+
+def fill(wanted: Floats, most: Floats, budget: float) -> Floats:
+    """min(most, c wanted), with c as high as it can be while they add up to at most `budget`."""
+    if np.sum(most) <= budget:
+        return most
+    order = np.argsort(most / wanted)
+    # If the first k in this order get their most, the rest share what is left.
+    # Each k gives a c that fits, and the true one is the largest of them.
+    taken = np.concatenate(([0.0], np.cumsum(most[order])[:-1]))
+    demand = np.cumsum(wanted[order][::-1])[::-1]
+    return np.asarray(np.minimum(most, wanted * np.max((budget - taken) / demand)))

@@ -6,27 +6,38 @@ from aoiemu.model.queues import FifoQueue
 from aoiemu.model.scenario import Client, Scenario, gets_packet_every_frame
 
 
+def capacity(scenario: Scenario) -> float:
+    """The most transmissions that survive the medium in a slot, on average, under any policy."""
+    if scenario.reception is None:
+        return scenario.topology.most
+    chances = scenario.reception[: len(scenario.topology.links)]
+    return max(1e-30, *(count * chance for count, chance in enumerate(chances, 1)))
+
+
 def instability(scenario: Scenario, *, randomized: bool) -> str | None:
     """Why a backlog will grow without limit, or None if no such reason is known."""
-    fifo = {
-        index: client
-        for index, client in enumerate(scenario.clients)
+    p, budget = scenario.topology.p, capacity(scenario)
+    fifo = {  # by the link that the queue feeds
+        route[0]: client
+        for route, client in zip(scenario.topology.routes, scenario.clients, strict=True)
         if client.queue == FifoQueue() and not isinstance(client.arrivals, ListedArrivals)
     }
     slots = scenario.slots_per_frame
-    loads = {i: c.arrivals.rate * _slots_a_packet(c, scenario.p[i]) for i, c in fifo.items()}
-    load = sum(loads.values()) / slots
+    loads = {i: c.arrivals.rate * _slots_a_packet(c, p[i]) for i, c in fifo.items()}
+    load = sum(loads.values()) / (slots * budget)
     advice = "so backlogs and ages grow with the length of the run"
     # At a load of exactly 1, only a network without randomness keeps up.
     if load > 1 + 1e-12 or (load > 1 - 1e-12 and not all(map(_is_regular, fifo.values()))):
         return f"unstable FIFO queues: they need {load:.1%} of the slots on average, {advice}"
     for index, client in fifo.items():
-        if client.arrivals.rate * (client.feedback.delay + 1 / scenario.p[index]) > slots:
+        if client.arrivals.rate * (client.feedback.delay + 1 / p[index]) > slots:
+            if not client.feedback.delay:
+                return f"unstable FIFO queue: client {client.name} has too few slots, {advice}"
             return (
                 f"unstable FIFO queue: each packet of client {client.name} blocks the next "
                 f"until its feedback returns, {advice}"
             )
-    repeats = sum(c.arrivals.rate * c.feedback.delay for c in fifo.values()) / slots
+    repeats = sum(c.arrivals.rate * c.feedback.delay for c in fifo.values()) / (slots * budget)
     if repeats and load + repeats >= 1 and not randomized:
         return (
             f"possibly unstable FIFO queues: they need {load + repeats:.1%} of the slots under a "

@@ -93,11 +93,13 @@ def _build(table: dict[str, Any], folder: Path) -> tuple[Scenario, list[str]]:
         with within(place):
             if isinstance(row, dict):
                 row = _with_defaults(row, defaults)
-                for role in ("arrivals", "channel"):
-                    if isinstance(row.get(role), dict) and "file" in row[role]:
-                        with within(role):
-                            frames = table.get("frames", Scenario.frames)
-                            row[role] = tables().inlined(role, row[role], frames)
+                via = row.get("via")
+                for holder in (row, *(via if isinstance(via, list) else ())):
+                    for role in ("arrivals", "channel") if isinstance(holder, dict) else ():
+                        if isinstance(holder.get(role), dict) and "file" in holder[role]:
+                            with within(role):
+                                frames = table.get("frames", Scenario.frames)
+                                holder[role] = tables().inlined(role, holder[role], frames)
             clients.append(from_table(Client, row))
             # Through [defaults] or a file, one long recording can be given to every client.
             if (budget := budget - _recorded_values(clients[-1])) < 0:
@@ -109,9 +111,9 @@ def _build(table: dict[str, Any], folder: Path) -> tuple[Scenario, list[str]]:
 
 def _recorded_values(client: Client) -> int:
     """A listed frame costs about ten times what an outcome does."""
-    return len(getattr(client.channel, "outcomes", "")) + 10 * len(
-        getattr(client.arrivals, "frames", "")
-    )
+    holders: list[Any] = [*client.via, client]
+    outcomes = sum(len(getattr(each.channel, "outcomes", "")) for each in holders)
+    return outcomes + 10 * len(getattr(client.arrivals, "frames", ""))
 
 
 def _with_defaults(row: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:

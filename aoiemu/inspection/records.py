@@ -23,13 +23,16 @@ def logged_policy(reader: LogReader, given: PolicyLike | None) -> ResolvedPolicy
 def header_of(scenario: Scenario, policy: ResolvedPolicy, replication: int) -> Header:
     described = description.describe(scenario)
     del described["policy"]  # only the default, and the header has the one that ran
-    return Header(FORMAT_VERSION, __version__, record_of(policy), replication, described)
+    is_simple = description.fits_first_format(described) and not policy.rule
+    return Header(
+        1 if is_simple else FORMAT_VERSION, __version__, record_of(policy), replication, described
+    )
 
 
 def record_of(policy: ResolvedPolicy) -> PolicyRecord:
     code = policy.code
     if code is None:
-        return PolicyRecord(policy.name, built_in=True)
+        return PolicyRecord(policy.name, built_in=True, rule=policy.rule)
     settings = getattr(code, "keywords", None) or {}
     code = getattr(code, "func", code)  # the function inside a functools.partial
     if inspect.isfunction(code):
@@ -41,4 +44,4 @@ def record_of(policy: ResolvedPolicy) -> PolicyRecord:
         source = inspect.getsource(code)
     except (OSError, TypeError):
         source = ""
-    return PolicyRecord(policy.name, False, source, plain_settings(settings))
+    return PolicyRecord(policy.name, False, source, plain_settings(settings), policy.rule)

@@ -6,11 +6,11 @@ from typing import Any
 
 import msgspec
 
-from aoiemu.analysis.rules import spelt
+from aoiemu.analysis.cursor import spelt
 from aoiemu.emulator.network import emulate
 from aoiemu.errors import InputError, LogError
 from aoiemu.events.reader import LogReader
-from aoiemu.events.schema import Decision, Idle
+from aoiemu.events.schema import Decision, EmptyPoll, Idle
 from aoiemu.inspection.records import header_of, logged_policy
 from aoiemu.model.description import differences
 from aoiemu.model.scenario import Scenario
@@ -55,9 +55,9 @@ def first_parting(a: LogReader, b: LogReader) -> tuple[int, tuple[Slot, Slot] | 
 
 def _decisions(reader: LogReader) -> Iterator[tuple[Slot, set[object]]]:
     events = chain.from_iterable(reader.batches())
-    picks = (event for event in events if type(event) is Decision or type(event) is Idle)
+    picks = (event for event in events if isinstance(event, Decision | EmptyPoll | Idle))
     for slot, made in groupby(picks, lambda event: (event.frame, event.slot)):
-        yield slot, {getattr(event, "client", None) for event in made}
+        yield slot, {(getattr(each, "client", None), getattr(each, "hop", None)) for each in made}
 
 
 def setup_differences(a: LogReader, b: LogReader) -> dict[str, tuple[Any, Any]]:

@@ -1,13 +1,14 @@
 """What the scheduler saw in one slot of a log, and what came of it."""
 
 import math
-from collections import deque
+from collections import defaultdict, deque
+from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import chain
 
 from aoiemu.analysis.ledger import Ledger
 from aoiemu.display.events import IDLE_REASONS
-from aoiemu.errors import InputError
+from aoiemu.errors import InputError, first_few
 from aoiemu.events import schema
 from aoiemu.events.reader import LogReader
 from aoiemu.exact.shares import shares
@@ -19,10 +20,15 @@ from aoiemu.policies.lookup import PolicyLike
 from aoiemu.policies.priority import PriorityPolicy
 from aoiemu.policies.randomized import RandomizedPolicy
 
+_ENDS = (
+    *(schema.Delivery, schema.Duplicate, schema.Loss),
+    *(schema.Relayed, schema.Collision, schema.EmptyPoll),
+)
+
 
 @dataclass(frozen=True)
 class ClientState:
-    """As the slot began. Ages and system times are in frames."""
+    """One link as the slot began. Ages are its far end's, and like system times are in frames."""
 
     name: str
     age: int
@@ -32,7 +38,13 @@ class ClientState:
     backlog: int
     priority: float | None
     chance: float | None
-    """Of being drawn by a randomized policy."""
+    """Of sending under random access, or of being drawn by a randomized policy."""
+    way: str | None
+    """From which node to which, on a route with relays."""
+    outcome: str | None
+    """What became of its transmission, if it was picked."""
+    kept_out_by: str | None
+    """The limit that left it no room beside the links that were picked."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +53,9 @@ class SlotAccount:
     frame: int
     slot: int
     clients: list[ClientState]
+    """One for each link."""
     picked: str | None
+    """The first link that was. `outcome` and `state` are its."""
     tied_with: list[str]
     """The other clients whose priority equalled the winner's."""
     outcome: str
@@ -54,34 +68,45 @@ class SlotAccount:
 def account_of(reader: LogReader, frame: int, slot: int, policy: PolicyLike | None) -> SlotAccount:
     scenario = reader.scenario
     resolved = logged_policy(reader, policy)
-    ledger, knowledge, events = _replay(reader, frame, slot)
-    picked = next((e.client for e in events if isinstance(e, schema.Decision)), None)
-    ends = (schema.Delivery, schema.Duplicate, schema.Loss, schema.Idle)
-    end = next((event for event in events if isinstance(event, ends)), None)
+    ledger, knowledge, events = _replay(reader, frame, slot, resolved)
+    topology = scenario.topology
+    picks = [ledger.link_of(e) for e in events if isinstance(e, schema.Decision | schema.EmptyPoll)]
+    ends = {ledger.link_of(event): event for event in events if isinstance(event, _ENDS)}
+    idle = next((event for event in events if isinstance(event, schema.Idle)), None)
+    end = ends.get(picks[0]) if picks else idle
 
-    notes = [f"Idle: {IDLE_REASONS[end.reason]}."] if isinstance(end, schema.Idle) else []
-    priorities = _priorities(scenario, resolved, knowledge, notes)
-    chances = _chances(scenario, resolved, knowledge)
-    highest = max(priorities.values(), default=None)
-    top = [name for name, value in priorities.items() if value == highest]
+    notes = [f"Idle: {IDLE_REASONS[idle.reason]}."] if idle else []
+    values = _values(scenario, resolved, knowledge, notes)
+    is_scheduled = resolved is None or resolved.is_scheduled
+    priorities = values if is_scheduled else {}
+    chances = _chances(scenario, resolved, knowledge) if is_scheduled else values
     if resolved and _identity(record_of(resolved)) != _identity(reader.header.policy):
         notes.append(f"This shows {resolved.name}, which is not the code that ran.")
-    if resolved and top and top[0] != picked:
-        notes.append(f"{resolved.name} would pick client {top[0]} here.")
+    if priorities and isinstance(resolved, PriorityPolicy):
+        choice = resolved.taker(scenario)(list(priorities), list(priorities.values()))
+        if choice != picks:
+            listed = first_few([topology.names[link] for link in choice], 10) or "none"
+            notes.append(f"{resolved.name} would pick client {listed} here.")
+    highest = max(priorities.values(), default=None)
+    top = [link for link, value in priorities.items() if value == highest]
+    was_scheduled = reader.header.policy.rule != "random_access"
+    kept_out = _kept_out(scenario, picks, knowledge.candidates) if was_scheduled else {}
     clients = []
-    for name in scenario.names:
-        packets = ledger.packets(name)
+    for index, link in enumerate(topology.links):
+        packets = ledger.packets(index)
         packet, waited = (packets[0], frame - packets[0]) if packets else (None, None)
-        ages = ledger.age(name), ledger.believed_age(name)
-        scores = _as_float(priorities.get(name)), chances.get(name)
-        clients.append(ClientState(name, *ages, packet, waited, len(packets), *scores))
+        ages = ledger.age(index), ledger.believed_age(index)
+        scores = _as_float(priorities.get(index)), _as_float(chances.get(index))
+        outcome = (ends[index].event if index in ends else "unknown") if index in picks else None
+        fate = link.way if link.hops > 1 else None, outcome, kept_out.get(index)
+        clients.append(ClientState(link.name, *ages, packet, waited, len(packets), *scores, *fate))
     return SlotAccount(
         policy=reader.header.policy.name,
         frame=frame,
         slot=slot,
         clients=clients,
-        picked=picked,
-        tied_with=top[1:] if top[:1] == [picked] else [],
+        picked=topology.names[picks[0]] if picks else None,
+        tied_with=[topology.names[link] for link in top[1:]] if top[:1] == picks else [],
         outcome=end.event if end else "unknown",
         state=getattr(end, "state", None),
         notes=notes,
@@ -100,16 +125,18 @@ def _as_float(priority: float | None) -> float | None:
 
 def _identity(policy: schema.PolicyRecord) -> object:
     """A user's policy may go by several names, but has one text."""
-    return policy.name if policy.built_in else (policy.source, policy.settings)
+    return policy.name if policy.built_in else (policy.source, policy.settings, policy.rule)
 
 
 def _replay(
-    reader: LogReader, frame: int, slot: int
+    reader: LogReader, frame: int, slot: int, policy: ResolvedPolicy | None
 ) -> tuple[Ledger, Knowledge, list[schema.Event]]:
     """The state as a slot began, and that slot's events."""
     scenario = reader.scenario
-    ledger, knowledge = Ledger(scenario), Knowledge(scenario)
-    index_of = {name: index for index, name in enumerate(scenario.names)}
+    ledger, knowledge = (
+        Ledger(scenario),
+        Knowledge(scenario, scheduled=not policy or policy.is_scheduled),
+    )
     events: list[schema.Event] = []
     reached = 0
     knowledge.begin_frame(1)
@@ -123,47 +150,64 @@ def _replay(
         ledger.apply(event)
         if type(event) is schema.FrameEnd:
             knowledge.begin_frame(reached + 1)
-        elif type(event) is schema.Feedback:
-            index, now = (
-                index_of[event.client],
-                (reached - 1) * scenario.slots_per_frame + event.slot,
-            )
-            sent = now - scenario.clients[index].feedback.delay
-            knowledge.learn(index, event.packet, sent, event.ack)
+        elif type(event) is schema.Feedback and not event.collided:
+            link, now = ledger.link_of(event), (reached - 1) * scenario.slots_per_frame + event.slot
+            delay = scenario.clients[scenario.topology.links[link].client].feedback.delay
+            knowledge.learn(link, event.packet, now - delay, event.ack)
     if reached < frame:
         raise InputError(f"{reader.path} is partial, and stops in frame {reached}")
     knowledge.slot = slot
-    for name, index in index_of.items():
-        knowledge.in_flight[index] = ledger.in_flight[name]
-        if packets := ledger.packets(name):
-            knowledge.next_packet[index], knowledge.queues[index] = packets[0], deque(packets)
+    for link in range(len(scenario.topology.links)):
+        knowledge.in_flight[link] = ledger.in_flight[link]
+        if packets := ledger.packets(link):
+            knowledge.next_packet[link], knowledge.queues[link] = packets[0], deque(packets)
     return ledger, knowledge, events
 
 
-def _priorities(
+def _values(
     scenario: Scenario, policy: ResolvedPolicy | None, knowledge: Knowledge, notes: list[str]
-) -> dict[str, float]:
+) -> dict[int, float]:
+    """What the policy's function gives each link that waits and does not hold back."""
     if policy is None:
         notes.append("To see priorities, name the policy's code with --policy file.py:name.")
     elif not isinstance(policy, PriorityPolicy | RandomizedPolicy):
         notes.append(f"{policy.name} decides without priorities.")
     if not isinstance(policy, PriorityPolicy):
         return {}
-    waiting = sorted(knowledge.next_packet)
     try:
-        scores = policy.scorer(scenario, knowledge)(waiting)
+        policy.vet(scenario)
+        links, values = policy.scorer(scenario, knowledge)(sorted(knowledge.candidates))
     except Exception as error:
         notes.append(f"{policy.name} fails in this slot: {blame(error)}")
         return {}
-    return {scenario.names[index]: score for index, score in zip(waiting, scores, strict=True)}
+    if silent := sorted(set(knowledge.candidates).difference(links)):
+        listed = first_few([scenario.topology.names[link] for link in silent], 10)
+        notes.append(f"Holding back: {listed}.")
+    return dict(zip(links, values, strict=True))
 
 
 def _chances(
     scenario: Scenario, policy: ResolvedPolicy | None, knowledge: Knowledge
-) -> dict[str, float]:
+) -> dict[int, float]:
+    """Where several links are drawn one after another, these are the chances in the first draw."""
     if not isinstance(policy, RandomizedPolicy):
         return {}
     share = shares(scenario)
-    drawn = list(knowledge.next_packet) if policy.work_conserving else range(len(share))
-    total = sum(share[index] for index in drawn)
-    return {scenario.names[index]: share[index] / total for index in drawn}
+    if policy.meets_its_shares(scenario):
+        return dict(enumerate(share))
+    drawn = list(knowledge.candidates) if policy.work_conserving else range(len(share))
+    total = sum(share[link] for link in drawn)
+    return {link: share[link] / total for link in drawn}
+
+
+def _kept_out(scenario: Scenario, picks: list[int], waiting: Collection[int]) -> dict[int, str]:
+    topology, found = scenario.topology, {}
+    taken = defaultdict[int, list[str]](list)
+    for link in picks:
+        for limit in topology.limits_on[link]:
+            taken[id(limit)].append(topology.names[link])
+    for link in set(waiting).difference(picks):
+        for limit in reversed(topology.limits_on[link]):  # so the most particular one is named
+            if len(taken[id(limit)]) >= limit.limit:
+                found[link] = f"{limit.rule}, taken by {first_few(taken[id(limit)], 3)}"
+    return found

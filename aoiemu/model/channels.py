@@ -85,8 +85,7 @@ class RecordedChannel:
     repeat: bool = False
 
     def __post_init__(self) -> None:
-        if not isinstance(self.repeat, bool):
-            raise InputError(f"repeat must be true or false, got {brief(self.repeat)}")
+        checks.flag("repeat", self.repeat)
         text = _as_bits(self.outcomes)
         if not text:
             raise InputError("outcomes is empty")

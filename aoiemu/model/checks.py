@@ -6,7 +6,7 @@ from numbers import Integral, Real
 from typing import Any
 
 from aoiemu.errors import InputError, brief
-from aoiemu.model.limits import MAX_MAGNITUDE, MIN_MAGNITUDE
+from aoiemu.model.limits import MAX_MAGNITUDE, MAX_NAME_LENGTH, MIN_MAGNITUDE
 
 
 def number(field: str, value: object) -> float:
@@ -63,6 +63,23 @@ def integer(field: str, value: object, low: int, high: int) -> int:
     if not low <= result <= high:
         raise InputError(f"{field} must be between {low:,} and {high:,}, got {brief(value)}")
     return result
+
+
+def name(field: str, value: object) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int):
+        raise InputError(f"{field} must be text, got {brief(value)}")
+    text = str(value)
+    if len(text) > MAX_NAME_LENGTH:
+        raise InputError(f"{field} is longer than the limit of {MAX_NAME_LENGTH} characters")
+    if any("\ud800" <= character <= "\udfff" for character in text):
+        raise InputError(f"{field} is not valid Unicode: {brief(text)}")
+    return text
+
+
+def flag(field: str, value: object) -> bool:
+    if not isinstance(value, bool):
+        raise InputError(f"{field} must be true or false, got {brief(value)}")
+    return value
 
 
 def sequence(field: str, value: object) -> tuple[Any, ...]:

@@ -4,20 +4,32 @@ from collections.abc import Iterable, Mapping
 from dataclasses import fields, is_dataclass, replace
 from typing import Any
 
+import msgspec
+
 from aoiemu.errors import InputError, brief, unknown, within
 from aoiemu.model import checks
 from aoiemu.model.arrivals import BernoulliArrivals, EveryFrameArrivals
 from aoiemu.model.parts import KINDS, AbsentPart, describe_part, from_table, is_built_in
-from aoiemu.model.scenario import Client, Scenario, channel_of, check_client_count
+from aoiemu.model.routes import Hop, channel_of
+from aoiemu.model.scenario import Client, Scenario, check_client_count
 
 SCENARIO_KEYS = tuple(field.name for field in fields(Scenario) if field.name != "clients")
 CLIENT_KEYS = tuple(field.name for field in fields(Client))
+_FIRST_KEYS = {
+    *("clients", "slots_per_frame", "frames", "seed", "policy", "warmup", "threshold"),
+    *("name", "weight", "initial_age", "arrivals", "queue", "channel", "feedback", "beta"),
+}
 
 
 def describe(scenario: Scenario) -> dict[str, Any]:
-    """Every value spelt out, so that a log does not depend on any release's defaults."""
+    """The first format's keys are all spelt out, and later ones where they are used."""
+    values = {field.name: getattr(scenario, field.name) for field in fields(Scenario)[1:]}
+    defaults = {field.name: field.default for field in fields(Scenario)}
+    values["conflicts"] = tuple(map(vars, scenario.conflicts))
     return {
-        **{key: getattr(scenario, key) for key in SCENARIO_KEYS},
+        **{
+            key: each for key, each in values.items() if key in _FIRST_KEYS or each != defaults[key]
+        },
         "clients": [_describe_client(client) for client in scenario.clients],
     }
 
@@ -32,7 +44,19 @@ def _describe_client(client: Client) -> dict[str, Any]:
         "channel": describe_part("channel", channel_of(client)),
         "feedback": dict(vars(client.feedback)),
         **({} if client.beta is None else {"beta": client.beta}),
+        **({"via": list(map(_describe_hop, client.via))} if client.via else {}),
     }
+
+
+def _describe_hop(hop: Hop) -> dict[str, Any]:
+    return {"relay": hop.relay, "channel": describe_part("channel", channel_of(hop))}
+
+
+def fits_first_format(described: Mapping[str, Any]) -> bool:
+    """Could the first release read this description?"""
+    return _FIRST_KEYS.issuperset(described) and all(
+        _FIRST_KEYS.issuperset(client) for client in described["clients"]
+    )
 
 
 def check_scenario_keys(keys: Iterable[str]) -> None:
@@ -61,6 +85,8 @@ def _with_absent_parts(row: Any) -> Any:
         if isinstance(part, Mapping) and part.get("kind") == "custom":
             given = {key: value for key, value in part.items() if key != "kind"}
             row = {**row, role: from_table(AbsentPart, given)}
+    if isinstance(row, Mapping) and isinstance(row.get("via"), list):
+        row = {**row, "via": list(map(_with_absent_parts, row["via"]))}
     return row
 
 
@@ -82,7 +108,7 @@ def _flattened(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
         elif isinstance(value, Mapping):
             flat |= _flattened(value, f"{prefix}{key}.")
         else:
-            flat[prefix + key] = list(value) if isinstance(value, tuple) else value
+            flat[prefix + key] = msgspec.json.decode(msgspec.json.encode(value))  # tuples as lists
     return flat
 
 
@@ -94,9 +120,15 @@ def vary(scenario: Scenario, changes: Mapping[str, object]) -> Scenario:
     """
     clients = list(scenario.clients)
     located = {name: _locate(scenario, name) for name in changes if name not in SCENARIO_KEYS}
-    for name, (_, path) in located.items():
+    for name, (chosen, path) in located.items():
         if path == ["p"] and f"{name[:-1]}channel" in changes:
             raise InputError(f"{name}: give p or a channel, not both")
+        if path[0] == "via" and path[1:]:
+            relays = [hop.relay for index in chosen for hop in clients[index].via]
+            if not relays and "via" not in changes:
+                raise InputError(f"{name}: there are no relays")
+            if (relay := _split_relay(path[1:])[0]) not in (None, *relays):
+                raise unknown("relay", relay, dict.fromkeys(relays))
     # Whole parts go before their keys, and all clients before one, so that no change hides another.
     for parameter in sorted(
         located, key=lambda name: (len(located[name][1]), -len(located[name][0]))
@@ -123,8 +155,23 @@ def _locate(scenario: Scenario, parameter: str) -> tuple[range, list[str]]:
     raise unknown("parameter", parameter, [*SCENARIO_KEYS, *CLIENT_KEYS, *named])
 
 
-def _vary_client(client: Client, path: list[str], value: Any) -> Client:
+def _vary_hop(hop: Hop, path: list[str], value: Any) -> Any:
+    """The path is a hop's key, for every hop, or that after a relay's name."""
+    relay, own = _split_relay(path)
+    return _vary_client(hop, own, value) if relay in (None, hop.relay) else hop
+
+
+def _split_relay(path: list[str]) -> tuple[str | None, list[str]]:
+    cut = next((at for at, word in enumerate(path) if word in ("p", "channel")), None)
+    if cut is None:
+        raise unknown("key of a hop", path[-1], ("p", "channel"))
+    return ".".join(path[:cut]) or None, path[cut:]
+
+
+def _vary_client(client: Any, path: list[str], value: Any) -> Any:
     key, *rest = path
+    if key == "via" and rest:
+        return replace(client, via=[_vary_hop(hop, rest, value) for hop in client.via])
     if rest:
         part: Any = channel_of(client) if key == "channel" else getattr(client, key)
         if path == ["arrivals", "rate"] and isinstance(part, EveryFrameArrivals):

@@ -1,4 +1,4 @@
-"""What a scenario uses beyond one plain client. Engines, formulas and policies say which they handle.
+"""What a scenario uses beyond one plain client. Whatever computes says what it handles.
 
 Every key that is not basic is a feature once it leaves its default, so a new key is refused
 everywhere until it is declared. A part's feature is named by its kind, as "queue.fifo".
@@ -17,13 +17,17 @@ _BASIC = {
     *("name", "p", "weight", "initial_age"),
 }
 
-PAPER: Features = frozenset({"slots_per_frame", "beta", "queue.none"})
-"""With a packet in every frame, the queues `none` and `latest` are alike."""
+PAPER: Features = frozenset({"slots_per_frame", "beta", "queue.none", "uplink"})
+"""With a packet in every frame, the queues `none` and `latest` are alike. Direction matters only
+to relays."""
 ARRIVALS = frozenset(f"arrivals.{kind}" for kind in ("bernoulli", "periodic", "bursty", "listed"))
 CHANNELS = frozenset({"channel.gilbert_elliott", "channel.recorded"})
 BUILT_IN_PARTS = PAPER | ARRIVALS | CHANNELS | {"queue.fifo"}
 OWN_PARTS = frozenset({"arrivals.custom", "queue.custom", "channel.custom"})
-EMULATOR_HANDLES = BUILT_IN_PARTS | OWN_PARTS | {"feedback"}
+LINKS = frozenset(
+    {"transmissions_per_slot", "conflicts", "interference", "reception", "polling", "via"}
+)
+EMULATOR_HANDLES = BUILT_IN_PARTS | OWN_PARTS | LINKS | {"feedback"}
 
 
 class Use(NamedTuple):
@@ -53,6 +57,8 @@ _WITHOUT = {
     "channel": "Bernoulli channels",
     "arrivals": "a packet in every frame",
     "queue": "that a new packet replaces the old",
+    "transmissions_per_slot": "one transmission a slot",
+    "via": "no relays",
     "feedback": "instant, perfect feedback",
 }
 _WITH = {"feedback": "imperfect feedback"}
@@ -79,9 +85,13 @@ def _changed(holder: Any) -> list[tuple[str, Any]]:
     return [(f.name, value) for f, value in values if f.name not in _BASIC and value != f.default]
 
 
+def _hop_channels(client: Client) -> list[tuple[str, Any]]:
+    return [("channel", hop.channel) for hop in client.via if hop.channel is not None]
+
+
 def _client_uses(client: Client) -> list[Use]:
     return [
         Use(f"{key}.{kind_of(value)}" if key in KINDS else key, client.name, value)
-        for key, value in _changed(client)
+        for key, value in [*_changed(client), *_hop_channels(client)]
         if not (key == "arrivals" and gets_packet_every_frame(client))
     ]

@@ -3,14 +3,22 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, cast
+from typing import Any
 
-from aoiemu.errors import InputError, brief
+from aoiemu.errors import InputError, brief, within
 from aoiemu.model import checks, limits
 from aoiemu.model.arrivals import Arrivals, BernoulliArrivals, EveryFrameArrivals, PeriodicArrivals
-from aoiemu.model.channels import BernoulliChannel, BuiltInChannel, Channel, RecordedChannel
+from aoiemu.model.channels import BuiltInChannel, Channel, RecordedChannel
 from aoiemu.model.parts import Feedback, build_part, is_built_in
 from aoiemu.model.queues import BuiltInQueue, LatestQueue, NoQueue, Queue
+from aoiemu.model.routes import (
+    Hop,
+    channel_of,
+    checked_channel,
+    checked_conflicts,
+    checked_route,
+)
+from aoiemu.model.topology import Topology
 
 _EVERY_FRAME, _LATEST, _PERFECT = EveryFrameArrivals(), LatestQueue(), Feedback()
 _NEVER_EMPTY = (_EVERY_FRAME, BernoulliArrivals(1.0), PeriodicArrivals(1))
@@ -31,43 +39,22 @@ class Client:
     feedback: Feedback = _PERFECT
     beta: float | None = None
     """The randomized policies pick clients in proportion to this."""
+    via: Sequence[Hop] = ()
+    """The relays on the way, from the base station outwards. `p` is then the last hop's."""
 
     def __post_init__(self) -> None:
-        if self.p is None and self.channel is None:
-            raise InputError("p is missing: give p or a channel")
-        if self.p is not None and self.channel is not None:
-            raise InputError("give p or a channel, not both")
-        p, channel = self.p, None if self.channel is None else build_part("channel", self.channel)
-        if isinstance(channel, BernoulliChannel):
-            p, channel = channel.p, None
         checks.settle(
             self,
-            p=None if p is None else checks.probability("p", p),
+            **checked_channel(self.p, self.channel),
+            via=checked_route(self.via),
             weight=checks.positive("weight", self.weight),
             initial_age=checks.integer("initial_age", self.initial_age, 1, limits.MAX_INITIAL_AGE),
-            name=_checked_name(self.name),
+            name=checks.name("name", self.name),
             arrivals=build_part("arrivals", self.arrivals),
             queue=build_part("queue", self.queue),
-            channel=channel,
             feedback=build_part("feedback", self.feedback),
             beta=None if self.beta is None else checks.positive("beta", self.beta),
         )
-
-
-def channel_of(client: Client) -> BuiltInChannel | Channel:
-    """The client's channel, however it was given."""
-    return BernoulliChannel(cast(float, client.p)) if client.channel is None else client.channel
-
-
-def _checked_name(name: object) -> str:
-    if isinstance(name, bool) or not isinstance(name, str | int):
-        raise InputError(f"name must be text, got {brief(name)}")
-    text = str(name)
-    if len(text) > limits.MAX_NAME_LENGTH:
-        raise InputError(f"name is longer than the limit of {limits.MAX_NAME_LENGTH} characters")
-    if any("\ud800" <= character <= "\udfff" for character in text):
-        raise InputError(f"name is not valid Unicode: {brief(text)}")
-    return text
 
 
 @dataclass(frozen=True)
@@ -84,6 +71,17 @@ class Scenario:
     """How many of the first frames the statistics leave out."""
     threshold: int = 10
     """The statistics count the frames in which a client's age is above this."""
+    transmissions_per_slot: int | str = 1
+    """How many links may send at once, or "any"."""
+    conflicts: Sequence[Any] = ()
+    """Each is a `Conflict`, or a list of the links of which one may send."""
+    interference: int = 0
+    """1: links that share a node conflict. 2: so do links that a hop joins."""
+    reception: Sequence[float] | None = None
+    """The chance that each of 1, 2, ... simultaneous transmissions survives; 0 past its end."""
+    uplink: bool = False
+    polling: bool = False
+    """The scheduler cannot see the queues, and an empty one uses up the transmission."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.policy, str):
@@ -100,6 +98,12 @@ class Scenario:
             frames=checks.integer("frames", self.frames, 1, limits.MAX_FRAMES),
             seed=checks.integer("seed", self.seed, 0, limits.MAX_SEED),
             threshold=checks.integer("threshold", self.threshold, 0, limits.MAX_FRAMES),
+            transmissions_per_slot=_checked_transmissions(self.transmissions_per_slot),
+            conflicts=checked_conflicts(self.conflicts),
+            interference=checks.integer("interference", self.interference, 0, 2),
+            reception=None if self.reception is None else _checked_reception(self.reception),
+            uplink=checks.flag("uplink", self.uplink),
+            polling=checks.flag("polling", self.polling),
         )
         checks.settle(self, warmup=checks.integer("warmup", self.warmup, 0, self.frames - 1))
         if self.slots > limits.MAX_SLOTS:
@@ -107,7 +111,15 @@ class Scenario:
                 f"frames times slots_per_frame is {self.slots:,}; the limit is {limits.MAX_SLOTS:,}"
             )
         for client in self.clients:
-            _check_recording_lasts(client, self.slots)
+            for channel in (client.channel, *(hop.channel for hop in client.via)):
+                _check_recording_lasts(client.name, channel, self.slots)
+        if self.conflicts or self.interference or any(client.via for client in self.clients):
+            self.topology.limits  # noqa: B018  # building them checks the routes and the names
+            _check_relays_combine(self)
+
+    @cached_property
+    def topology(self) -> Topology:
+        return Topology(self)
 
     @property
     def slots(self) -> int:
@@ -150,13 +162,42 @@ def check_client_count(count: int) -> None:
         raise InputError(f"clients: there are {count:,}; the limit is {limits.MAX_CLIENTS:,}")
 
 
-def _check_recording_lasts(client: Client, slots: int) -> None:
-    channel = client.channel
+def _checked_transmissions(value: object) -> int | str:
+    if value == "any":
+        return "any"
+    with within('transmissions_per_slot takes "any" or a count'):
+        return checks.integer("it", value, 1, limits.MAX_LINKS)
+
+
+def _checked_reception(given: object) -> tuple[float, ...]:
+    listed = checks.sequence("reception", given)
+    chances = tuple(checks.probability("each of reception", x, allow_zero=True) for x in listed)
+    if not any(chances):
+        raise InputError("reception lets no transmission through")
+    return chances
+
+
+def _check_relays_combine(scenario: Scenario) -> None:
+    """The base station follows what relays hold by their feedback, and packets stay in order."""
+    if not scenario.topology.has_relays:
+        return
+    if scenario.polling:
+        raise InputError("polling cannot be combined with relays")
+    for client in scenario.clients:
+        if not client.feedback.is_perfect:
+            raise InputError(
+                f"client {client.name}: imperfect feedback cannot be combined with relays"
+            )
+        if client.via and not is_built_in(client.queue):
+            raise InputError(f"client {client.name}: a queue of your own cannot feed a relay")
+
+
+def _check_recording_lasts(client: str, channel: object, slots: int) -> None:
     if isinstance(channel, RecordedChannel) and not channel.repeat:
         recorded = len(channel.outcomes)
         if recorded < slots:
             raise InputError(
-                f"client {client.name}: the recorded channel has {recorded:,} outcomes, but the "
+                f"client {client}: the recorded channel has {recorded:,} outcomes, but the "
                 f"run has {slots:,} slots. Shorten the run, or set repeat = true"
             )
 
@@ -168,7 +209,8 @@ def midpoint(scenario: Scenario) -> int:
 
 def own_parts(scenario: Scenario) -> list[object]:
     """The arrivals, queues and channels that are a user's own code."""
-    parts = (part for c in scenario.clients for part in (c.arrivals, c.queue, c.channel))
+    parts = [part for c in scenario.clients for part in (c.arrivals, c.queue, c.channel)]
+    parts += [hop.channel for client in scenario.clients for hop in client.via]
     return [part for part in parts if part is not None and not is_built_in(part)]
 
 
@@ -184,5 +226,6 @@ def renews_in_lockstep(scenario: Scenario) -> bool:
     """Are all packets replaced at each frame? Then one event can speak for every client."""
     return all(
         (client.arrivals, client.queue, client.feedback) == (_EVERY_FRAME, _LATEST, _PERFECT)
+        and not client.via
         for client in scenario.clients
     )

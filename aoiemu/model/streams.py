@@ -5,13 +5,14 @@ The compiled engine relies on both. NumPy promises to keep a bit generator's out
 of a Generator's methods, so the built-in parts draw through `uniforms`.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 # Purposes. The numbers are part of every result, so they never change.
-CHANNEL, ARRIVALS, FEEDBACK, POLICY = range(4)
+CHANNEL, ARRIVALS, FEEDBACK, POLICY, RECEPTION = range(5)
 
 BLOCK = 2048  # slots or frames drawn at a time; results do not depend on it
 
@@ -31,3 +32,8 @@ def uniforms(rng: np.random.Generator, count: int) -> NDArray[np.float64]:
     if not isinstance(rng.bit_generator, np.random.Philox):  # a caller's own may have 32 bits
         return rng.random(count)
     return np.asarray((rng.bit_generator.random_raw(count) >> 11).view(np.int64) * 2.0**-53)
+
+
+def one_by_one(rng: np.random.Generator) -> Iterator[float]:
+    while True:
+        yield from uniforms(rng, BLOCK).tolist()

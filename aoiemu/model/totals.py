@@ -30,6 +30,10 @@ class Totals(NamedTuple):
     """This and the next two are as they stood halfway, to show whether the run has settled."""
     deliveries_by_midpoint: NDArray[np.int64]
     waiting_at_midpoint: NDArray[np.int64]
+    collisions: NDArray[np.int64]
+    empty_polls: NDArray[np.int64]
+    busy_slots: NDArray[np.int64]
+    """The network's slots with any transmission, so the same for every client."""
 
 
 def objective_of(mean_ages: Sequence[float], weights: Sequence[float]) -> float:
@@ -55,5 +59,5 @@ def network_figures(
         "ewsaoi": ewsaoi,
         "objective": objective,
         "slot_level_age": ewsaoi - weighted_mean(totals.early_drop),
-        "utilisation": totals.attempts.sum(axis=-1) / (frames * slots_per_frame),
+        "utilisation": totals.busy_slots[..., 0] / (frames * slots_per_frame),
     }

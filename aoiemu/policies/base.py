@@ -1,16 +1,16 @@
 """What every kind of policy looks like from inside the package."""
 
 import traceback
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from aoiemu.errors import InputError, describe_exception
+from aoiemu.errors import InputError, describe_exception, within
 from aoiemu.exact.stability import instability
-from aoiemu.model.features import EMULATOR_HANDLES, Features
+from aoiemu.model.features import EMULATOR_HANDLES, Features, unhandled
 from aoiemu.model.scenario import Scenario, own_parts
 from aoiemu.policies.knowledge import Knowledge
 
@@ -19,6 +19,7 @@ class Outcome(NamedTuple):
     """Feedback that reached the base station."""
 
     client: int
+    """The index of the link, which without relays is the client's."""
     packet: int
     """The frame in which the packet arrived."""
     sent: int
@@ -29,7 +30,8 @@ class Outcome(NamedTuple):
 class Decider(NamedTuple):
     """A policy at work in one run. `select` is asked only while a packet waits."""
 
-    select: Callable[[], int | None]
+    select: Callable[[], list[int]]
+    """The links that are to send, in order. They keep every limit, unless nobody schedules."""
     hear: Callable[[Outcome], None] | None = None
 
 
@@ -39,15 +41,41 @@ class ResolvedPolicy:
     code: object
     """What the user handed over, or None for a built-in policy."""
 
+    is_scheduled: ClassVar[bool] = True
+
     @property
     def handles(self) -> Features:
         return EMULATOR_HANDLES
+
+    @property
+    def rule(self) -> str:
+        """How the values of its function are used, if not as priorities taken one by one."""
+        return "" if self.is_scheduled else "random_access"
+
+    def vet(self, scenario: Scenario) -> None:
+        """Raises InputError if it cannot run here."""
+        if use := unhandled(scenario, self.handles):
+            raise InputError(f"it {use.assumption}")
+
+    def with_parameters(self, parameters: Mapping[str, object], name: str) -> Self:
+        with within(f"policy {name!r}"):
+            return replace(self._with(parameters), name=name)
+
+    def _with(self, parameters: Mapping[str, object]) -> Self:
+        raise InputError(f"it has no parameters, and so no {', '.join(parameters)}")
 
     def start(self, scenario: Scenario, knowledge: Knowledge, rng: np.random.Generator) -> Decider:
         raise NotImplementedError
 
     def why_unstable(self, scenario: Scenario) -> str | None:
         return instability(scenario, randomized=False)
+
+
+def needs_a_medium(scenario: Scenario, policy: ResolvedPolicy) -> bool:
+    """False where one client at a time is sent a packet, and its channel alone decides."""
+    topology = scenario.topology
+    is_simple = topology.most == 1 and not topology.has_relays and policy.is_scheduled
+    return not is_simple or scenario.polling or scenario.reception is not None
 
 
 def own_code(scenario: Scenario, policy: ResolvedPolicy) -> list[object]:

@@ -1,32 +1,36 @@
-"""A priority function as a table by client and age, for the solver and the compiled engine."""
+"""A priority function as a table by link and age, for the solver and the compiled engine."""
 
 import math
+import sys
 from collections.abc import Callable, Sequence
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
-from aoiemu.errors import PolicyError
+from aoiemu.errors import InputError, PolicyError
 from aoiemu.exact.assumptions import NotApplicable
 from aoiemu.exact.shares import Floats
+from aoiemu.model.channels import BernoulliChannel
 from aoiemu.model.queues import NoQueue
 from aoiemu.model.scenario import Scenario, gets_packet_every_frame, holds_one_packet
 from aoiemu.policies.base import blame
 from aoiemu.policies.knowledge import FIXED_INPUTS
-from aoiemu.policies.priority import PriorityPolicy, check_priority
+from aoiemu.policies.priority import PriorityPolicy
 from aoiemu.tracking.fingerprint import Fingerprint
 from aoiemu.tracking.randomness import watch_randomness
 
 
 def depends_on_age_alone(scenario: Scenario, policy: PriorityPolicy) -> bool:
     """Are all its other inputs constant here, given instant and perfect feedback?"""
-    clients = scenario.clients
+    clients, topology = scenario.clients, scenario.topology
+    hidden = scenario.polling and policy.is_scheduled
     single = all(map(holds_one_packet, clients))
     fresh = all(gets_packet_every_frame(c) or isinstance(c.queue, NoQueue) for c in clients)
     constant = {
-        "backlog": single,
-        "system_time": single and fresh,
-        "belief": all(client.channel is None for client in clients),
+        "backlog": single or hidden,
+        "system_time": (single and fresh and not topology.has_relays) or hidden,
+        "belief": all(isinstance(edge.channel, BernoulliChannel) for edge in topology.edges),
         "in_flight": True,
     }
     return all(n == "age" or n in FIXED_INPUTS or constant.get(n) for n in policy.inputs)
@@ -36,53 +40,65 @@ class ByAge:
     """The priorities of lone, new packets."""
 
     def __init__(self, scenario: Scenario, policy: PriorityPolicy) -> None:
-        self._names, self._policy = scenario.names, policy
+        self._names, self._policy = scenario.topology.names, policy
         fixed = {
             name: FIXED_INPUTS[name](scenario) for name in policy.inputs if name in FIXED_INPUTS
         }
         self._known = [
-            {name: values[client] for name, values in fixed.items()}
+            {name: values[link] for name, values in fixed.items()}
             | {"system_time": 0, "backlog": 1, "in_flight": 0, "belief": p}
-            for client, p in enumerate(scenario.p)
+            for link, p in enumerate(scenario.topology.p)
         ]
 
-    def _row(self, client: int, slot: int, cap: int, *, strict: bool) -> list[float]:
-        """For ages 1 to `cap`. Unless `strict`, an age at which the function fails gets NaN."""
-        formula, inputs = self._policy.formula, self._policy.inputs
-        known, row = self._known[client] | {"slot": slot}, []
+    def _row(self, link: int, slot: int, cap: int, *, strict: bool) -> list[Any]:
+        """For ages 1 to `cap`. Unless `strict`, a failure gives NaN and holding back gives None."""
+        policy = self._policy
+        formula, inputs, is_plain = policy.formula, policy.inputs, policy.is_scheduled
+        known, row = self._known[link] | {"slot": slot}, []
         for known["age"] in range(1, cap + 1):
             try:
                 priority = formula(*[known[name] for name in inputs])
-                if type(priority) is not float or priority != priority:
-                    check_priority(priority, self._names[client])
+                if priority is None and strict:
+                    raise InputError("it holds back, and the solver assumes that no policy does")
+                is_sound = is_plain and type(priority) is float and priority == priority
+                if not is_sound and priority is not None:
+                    policy.check(priority, self._names[link])
             except (Exception, SystemExit) as error:
                 if strict:
-                    place = f"policy {self._policy.name!r} failed at age {known['age']}"
+                    place = f"policy {policy.name!r} failed at age {known['age']}"
                     raise PolicyError(f"{place}: {blame(error)}") from error
                 priority = math.nan
             row.append(priority)
         return row
 
     def ranks(self, slot: int, caps: Sequence[int], *, strict: bool = True) -> list[Floats]:
-        """Numbers in the order of the priorities, which as floats might round into false ties."""
+        """Numbers in the order of the priorities, which as floats might round into false ties.
+
+        Where their sizes matter too, they are the values. Holding back is minus infinity.
+        """
 
         def ranked() -> Floats:
-            rows = (self._row(client, slot, cap, strict=strict) for client, cap in enumerate(caps))
+            rows = (self._row(link, slot, cap, strict=strict) for link, cap in enumerate(caps))
             values = [value for row in rows for value in row]
             if all(type(value) is float and not math.isinf(value) for value in values):
                 return np.array(values)
-            order = sorted({value for value in values if value == value})
-            rank_of = {value: rank for rank, value in enumerate(order)}
-            return np.array([rank_of.get(value, math.nan) for value in values], dtype=float)
+            order = sorted({value for value in values if value is not None and value == value})
+            number_of = {value: rank for rank, value in enumerate(order)} | {None: -math.inf}
+            if self._policy.rule:
+                number_of |= {x: x if abs(x) <= sys.float_info.max else math.nan for x in order}
+            return np.array([number_of.get(value, math.nan) for value in values], dtype=float)
 
         return np.split(_repeatably(self._policy.code, ranked), np.cumsum(caps)[:-1])
 
     def falls_with_age(self, slots: int, ages: int) -> bool:
+        """Holding back counts as falling, to below every priority."""
         return any(
-            later < earlier and (isinstance(later, int) or not math.isclose(later, earlier))
-            for client in range(len(self._known))
+            later is None
+            or earlier is None
+            or (later < earlier and (isinstance(later, int) or not math.isclose(later, earlier)))
+            for link in range(len(self._known))
             for slot in range(1, 1 + (slots if "slot" in self._policy.inputs else 1))
-            for earlier, later in pairwise(self._row(client, slot, ages, strict=False))
+            for earlier, later in pairwise(self._row(link, slot, ages, strict=False))
         )
 
 

@@ -17,6 +17,7 @@ from aoiemu.model.scenario import Scenario
 from aoiemu.model.totals import ewsaoi_of
 from aoiemu.policies.base import ResolvedPolicy
 from aoiemu.policies.by_age import ByAge
+from aoiemu.policies.cyclic import CyclicPolicy
 from aoiemu.policies.lookup import BUILT_IN
 from aoiemu.policies.optimal import OptimalPolicy
 from aoiemu.policies.priority import PriorityPolicy
@@ -114,6 +115,8 @@ def decision_maps(
 
 
 def _by_age(scenario: Scenario, policy: ResolvedPolicy) -> ByAge:
+    if policy.rule or isinstance(policy, CyclicPolicy):
+        raise NotApplicable(f"does not cover {policy.rule or 'taking turns'}. Use compare")
     if not isinstance(policy, PriorityPolicy):
         raise NotApplicable(
             "needs a policy whose only state is the ages, and a class may keep more"

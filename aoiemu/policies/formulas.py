@@ -66,3 +66,21 @@ def belief(age: int, system_time: int, weight: float, belief: float) -> float:
     stays at their long-run p.
     """
     return weight * belief * (age - system_time)
+
+
+def age_difference(age: int, system_time: int, p: float, weight: float) -> float:
+    """The largest expected drop in weighted age at a link's far end. Made for relays."""
+    return weight * p * (age - system_time)
+
+
+def aloha(client_count: int, probability: float | None = None) -> float:
+    """Slotted ALOHA: the chance that a waiting link sends, by default one in M."""
+    return 1 / client_count if probability is None else probability
+
+
+def threshold_aloha(
+    age: int, client_count: int, probability: float | None = None, min_age: int | None = None
+) -> float:
+    """ALOHA, but silent below `min_age`, which is M by default."""
+    is_due = age >= (client_count if min_age is None else min_age)
+    return aloha(client_count, probability) if is_due else 0.0

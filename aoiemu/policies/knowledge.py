@@ -1,90 +1,114 @@
 """What the base station knows, and so all that a policy may be told."""
 
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 from aoiemu.exact.shares import best_shares, frame_success
 from aoiemu.model.channels import GilbertElliottChannel
 from aoiemu.model.queues import NoQueue
-from aoiemu.model.scenario import Scenario, renews_in_lockstep
+from aoiemu.model.scenario import Client, Scenario, renews_in_lockstep
 from aoiemu.policies.channel_belief import delivery_chance, good_after, good_given, stationary_good
 
-# The inputs that a priority function may name. docs/policies.md explains each.
-FIXED_INPUTS: dict[str, Callable[[Scenario], Sequence[Any]]] = {
-    "p": lambda s: s.p,
-    "weight": lambda s: s.weights,
-    "p_frame": lambda s: [frame_success(p, s.slots_per_frame) for p in s.p],
-    "arrival_rate": lambda s: [float(client.arrivals.rate) for client in s.clients],
+Input = Callable[[Scenario], Sequence[Any]]
+
+
+def _of_client(value: Callable[[Client], Any]) -> Input:
+    return lambda s: [value(s.clients[link.client]) for link in s.topology.links]
+
+
+# The inputs that a priority function may name, for each link. docs/policies.md explains each.
+FIXED_INPUTS: dict[str, Input] = {
+    "p": lambda s: s.topology.p,
+    "weight": _of_client(lambda client: client.weight),
+    "p_frame": lambda s: [frame_success(p, s.slots_per_frame) for p in s.topology.p],
+    "arrival_rate": _of_client(lambda client: float(client.arrivals.rate)),
     "best_share": best_shares,
-    "expires": lambda s: [isinstance(client.queue, NoQueue) for client in s.clients],
-    "index": lambda s: range(len(s.clients)),
-    "slots_per_frame": lambda s: [s.slots_per_frame] * len(s.clients),
+    "expires": lambda s: [
+        link.hop == 1 and isinstance(s.clients[link.client].queue, NoQueue)
+        for link in s.topology.links
+    ],
+    "index": lambda s: [link.client for link in s.topology.links],
+    "slots_per_frame": lambda s: [s.slots_per_frame] * len(s.topology.links),
+    "hop": lambda s: [link.hop for link in s.topology.links],
+    "hops": lambda s: [link.hops for link in s.topology.links],
+    "client_count": lambda s: [len(s.clients)] * len(s.topology.links),
 }
 CHANGING_INPUTS = (
-    "age",
-    "system_time",
-    "backlog",
-    "in_flight",
-    "last_delivery",
-    "belief",
-    "frame",
-    "slot",
+    *("age", "system_time", "backlog", "in_flight", "last_delivery", "belief", "frame", "slot"),
 )
 INPUTS = (*CHANGING_INPUTS, *FIXED_INPUTS)
+FIRST_INPUTS = (
+    *("age", "system_time", "backlog", "in_flight", "last_delivery", "belief", "frame", "slot"),
+    *("p", "weight", "p_frame", "arrival_rate", "best_share", "expires", "index"),
+    "slots_per_frame",
+)
+"""Those of the first release, which are given even to a parameter that has a default."""
 
 Column = Callable[[Sequence[int]], Sequence[Any]]
 
 
 class Knowledge:
-    """The base station keeps this up to date. Clients are indices from 0."""
+    """The base station keeps this up to date. Links are indices from 0.
 
-    def __init__(self, scenario: Scenario) -> None:
-        count = len(scenario.clients)
-        self._scenario = scenario
-        self._lockstep = renews_in_lockstep(scenario)
+    Where nobody schedules, each sender sees its own queue, so polling hides nothing.
+    """
+
+    def __init__(self, scenario: Scenario, *, scheduled: bool = True) -> None:
+        self._scenario, self._links = scenario, scenario.topology.links
+        count = len(self._links)
+        self._lockstep, self._blind = renews_in_lockstep(scenario), scenario.polling and scheduled
         self.frame = 0
         self.slot = 0
         self.next_packet: dict[int, int] = {}
-        """For each client with a waiting packet, the one that would be sent."""
+        """For each link with a waiting packet, the one that would be sent."""
+        self.candidates: Collection[int] = range(count) if self._blind else self.next_packet
+        """The links that a policy may pick."""
         self.queues: dict[int, deque[int]] = {}
-        """All the packets of the clients whose queue can hold several."""
+        """All the packets of the links whose queue can hold several."""
         self.in_flight = [0] * count
         self._last_delivery = [0] * count
-        # The freshest packet that each client is known to have held as the frame began.
-        self._held = [1 - client.initial_age for client in scenario.clients]
+        # The freshest packet that each link's far end is known to have held as the frame began.
+        self._held = [1 - scenario.clients[link.client].initial_age for link in self._links]
         self._acknowledged: list[tuple[int, int]] = []
         self._chains = {
-            index: client.channel.chain
-            for index, client in enumerate(scenario.clients)
-            if isinstance(client.channel, GilbertElliottChannel)
+            index: edge.channel.chain
+            for index, edge in enumerate(scenario.topology.edges)
+            if isinstance(edge.channel, GilbertElliottChannel)
         }
-        # The chance that a channel was good, and the slot of which that was learnt.
+        # The chance that a hop's channel was good, and the slot of which that was learnt.
         self._good = {index: (stationary_good(chain), 0) for index, chain in self._chains.items()}
+
+    @property
+    def now(self) -> int:
+        """The slot, counted from 1 over the whole run."""
+        return (self.frame - 1) * self._scenario.slots_per_frame + self.slot
 
     def begin_frame(self, frame: int) -> None:
         self.frame = frame
-        for client, packet in self._acknowledged:
-            if packet > self._held[client]:
-                self._held[client] = packet
+        for link, packet in self._acknowledged:
+            if packet > self._held[link]:
+                self._held[link] = packet
         self._acknowledged.clear()
 
-    def learn(self, client: int, packet: int, sent: int, delivered: bool) -> None:
-        """Take in the feedback on a transmission made in slot `sent` of the run."""
+    def learn(self, link: int, packet: int, sent: int, delivered: bool) -> None:
+        """Take in how a channel treated a transmission made in slot `sent` of the run."""
         if delivered:
-            self._acknowledged.append((client, packet))
-            self._last_delivery[client] = sent
-        if client in self._chains:
-            prior = self._good_in(client, sent)
-            self._good[client] = good_given(self._chains[client], prior, delivered), sent
+            self._acknowledged.append((link, packet))
+            self._last_delivery[link] = sent
+        if self._chains and (edge := self._links[link].edge) in self._chains:
+            prior = self._good_in(edge, sent)
+            self._good[edge] = good_given(self._chains[edge], prior, delivered), sent
 
-    def age(self, client: int) -> int:
-        return self.frame - self._held[client]
+    def age(self, link: int) -> int:
+        return self.frame - self._held[link]
 
     def column(self, name: str) -> Column:
-        """A function that gives one input's present values for some clients, in index order."""
+        """A function that gives one input's present values for some links, in index order."""
         if name in FIXED_INPUTS:
             return _picker(FIXED_INPUTS[name](self._scenario))
+        if self._blind and name in ("system_time", "backlog"):  # as if one new packet waited
+            return lambda links: [int(name == "backlog")] * len(links)
         columns: dict[str, Column] = {
             "age": self._ages,
             "system_time": self._system_times,
@@ -92,39 +116,39 @@ class Knowledge:
             "in_flight": _picker(self.in_flight),
             "last_delivery": _picker(self._last_delivery),
             "belief": self._beliefs,
-            "frame": lambda clients: [self.frame] * len(clients),
-            "slot": lambda clients: [self.slot] * len(clients),
+            "frame": lambda links: [self.frame] * len(links),
+            "slot": lambda links: [self.slot] * len(links),
         }
         return columns[name]
 
-    def _ages(self, clients: Sequence[int]) -> list[int]:
+    def _ages(self, links: Sequence[int]) -> list[int]:
         frame, held = self.frame, self._held
-        if len(clients) == len(held):
+        if len(links) == len(held):
             return [frame - packet for packet in held]
-        return [frame - held[client] for client in clients]
+        return [frame - held[link] for link in links]
 
-    def _system_times(self, clients: Sequence[int]) -> list[int | None]:
+    def _system_times(self, links: Sequence[int]) -> list[int | None]:
         frame, packets = self.frame, self.next_packet
-        if self._lockstep and len(clients) == len(packets):
-            return [0] * len(clients)
-        return [frame - packets[client] if client in packets else None for client in clients]
+        if self._lockstep and len(links) == len(packets):
+            return [0] * len(links)
+        return [frame - packets[link] if link in packets else None for link in links]
 
-    def _backlogs(self, clients: Sequence[int]) -> list[int]:
+    def _backlogs(self, links: Sequence[int]) -> list[int]:
         queues = self.queues
-        return [len(queues[i]) if i in queues else int(i in self.next_packet) for i in clients]
+        return [len(queues[i]) if i in queues else int(i in self.next_packet) for i in links]
 
-    def _beliefs(self, clients: Sequence[int]) -> list[float]:
-        now = (self.frame - 1) * self._scenario.slots_per_frame + self.slot
-        chains, p = self._chains, self._scenario.p
+    def _beliefs(self, links: Sequence[int]) -> list[float]:
+        now, chains, p = self.now, self._chains, self._scenario.topology.p
+        edges = [self._links[link].edge for link in links]
         return [
-            delivery_chance(chains[i], self._good_in(i, now)) if i in chains else p[i]
-            for i in clients
+            delivery_chance(chains[edge], self._good_in(edge, now)) if edge in chains else p[link]
+            for link, edge in zip(links, edges, strict=True)
         ]
 
-    def _good_in(self, client: int, slot: int) -> float:
-        good, learnt = self._good[client]
-        return good_after(self._chains[client], good, slot - learnt)
+    def _good_in(self, edge: int, slot: int) -> float:
+        good, learnt = self._good[edge]
+        return good_after(self._chains[edge], good, slot - learnt)
 
 
 def _picker(values: Sequence[Any]) -> Column:
-    return lambda clients: values if len(clients) == len(values) else [values[i] for i in clients]
+    return lambda links: values if len(links) == len(values) else [values[i] for i in links]

@@ -2,27 +2,37 @@
 
 import ast
 import functools
-import importlib.util
-import os
-import sys
-import types
-from pathlib import Path
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
-from aoiemu.errors import InputError, brief, file_errors, unknown
+from aoiemu.errors import InputError, brief, unknown, within
+from aoiemu.model import checks
+from aoiemu.model.limits import MAX_FRAMES
 from aoiemu.model.scenario import Scenario
 from aoiemu.policies import formulas
-from aoiemu.policies.base import ResolvedPolicy, blame
+from aoiemu.policies.base import ResolvedPolicy
+from aoiemu.policies.cyclic import CyclicPolicy
+from aoiemu.policies.loading import load
 from aoiemu.policies.optimal import OptimalPolicy
 from aoiemu.policies.priority import PriorityFunction, PriorityPolicy
+from aoiemu.policies.random_access import RandomAccessPolicy
 from aoiemu.policies.randomized import RandomizedPolicy
 from aoiemu.policies.stateful import Policy, StatefulPolicy
 
-PolicyLike = str | PriorityFunction | Policy | type[Policy]
+PolicyLike = str | PriorityFunction | Policy | type[Policy] | ResolvedPolicy
+
+_WITH_PARAMETERS = re.compile(r"((?:.*:)?\s*\w+)\s*(\(.*\))\s*", re.DOTALL)
+_CHECKS: dict[str, Callable[[str, object], object]] = {
+    "probability": checks.probability,
+    "min_age": lambda name, value: checks.integer(name, value, 0, MAX_FRAMES),
+}
+"""For the parameters of the built-in policies."""
 
 
-def _formula(function: PriorityFunction) -> PriorityPolicy:
-    return PriorityPolicy.of(function.__name__, function, built_in=True)
+def _formula(function: PriorityFunction, kind: type[PriorityPolicy] = PriorityPolicy) -> Any:
+    return kind(function.__name__, None, function)
 
 
 BUILT_IN: dict[str, ResolvedPolicy] = {
@@ -37,12 +47,21 @@ BUILT_IN: dict[str, ResolvedPolicy] = {
         _formula(formulas.whittle),
         _formula(formulas.belief),
         OptimalPolicy("optimal", None),
+        CyclicPolicy("cyclic", None),
+        _formula(formulas.age_difference),
+        _formula(formulas.aloha, RandomAccessPolicy),
+        _formula(formulas.threshold_aloha, RandomAccessPolicy),
     )
 }
 
 
-def built_in(name: str) -> ResolvedPolicy:
+def built_in(text: str) -> ResolvedPolicy:
     """Look up a name that came from a file, and so must not load any code."""
+    name, parameters = split_parameters(text)
+    return tuned(_built_in(name), parameters, text)
+
+
+def _built_in(name: str) -> ResolvedPolicy:
     if name in BUILT_IN:
         return BUILT_IN[name]
     if ":" in name:
@@ -56,16 +75,82 @@ def built_in(name: str) -> ResolvedPolicy:
     raise InputError(f"{error}. A policy of your own is file.py:name")
 
 
-def policy_for(scenario: Scenario, policy: PolicyLike | ResolvedPolicy | None) -> ResolvedPolicy:
+def policy_for(scenario: Scenario, policy: PolicyLike | None) -> ResolvedPolicy:
     return built_in(scenario.policy) if policy is None else resolve(policy)
 
 
-def resolve(policy: PolicyLike | ResolvedPolicy) -> ResolvedPolicy:
+def resolve(policy: PolicyLike) -> ResolvedPolicy:
+    found = _find(policy)
+    if isinstance(found, PriorityPolicy):
+        found.inputs  # noqa: B018  # reading them checks the function's parameters
+    return found
+
+
+def _find(policy: PolicyLike) -> ResolvedPolicy:
     if isinstance(policy, ResolvedPolicy):
         return policy
-    if isinstance(policy, str):
-        return _wrap(policy, _load(policy)) if ":" in policy else built_in(policy)
-    return _wrap(_name_of(policy), policy)
+    if not isinstance(policy, str):
+        return _wrap(_name_of(policy), policy)
+    name, parameters = split_parameters(policy)
+    return tuned(_wrap(name, load(name)), parameters, policy) if ":" in name else built_in(policy)
+
+
+def split_parameters(text: str) -> tuple[str, dict[str, object]]:
+    """From "name(a=1, b='x')". The values are literals, so nothing is run."""
+    if not (match := _WITH_PARAMETERS.fullmatch(text)):
+        return text, {}
+    try:
+        call = ast.parse(f"f{match[2]}", mode="eval").body
+        if not isinstance(call, ast.Call) or call.args or not isinstance(call.func, ast.Name):
+            raise ValueError
+        parameters = {each.arg: ast.literal_eval(each.value) for each in call.keywords if each.arg}
+        if len(parameters) < len(call.keywords):
+            raise ValueError
+    except (SyntaxError, ValueError, TypeError, RecursionError, MemoryError):
+        raise InputError(
+            f"policy {brief(text)}: write its parameters as name=value, each once. A value is a "
+            "number, True, False, quoted text or a list, and never code"
+        ) from None
+    return match[1].strip(), parameters
+
+
+def tuned(policy: ResolvedPolicy, parameters: Mapping[str, object], name: str) -> ResolvedPolicy:
+    """The policy with these parameters, under this name."""
+    if policy.code is None:
+        with within(f"policy {name!r}"):
+            parameters = {k: _CHECKS[k](k, v) if k in _CHECKS else v for k, v in parameters.items()}
+    return policy.with_parameters(parameters, name) if parameters else replace(policy, name=name)
+
+
+def spelt_with(name: str, parameters: Mapping[str, object]) -> str:
+    base, earlier = split_parameters(name) if _is_literal(name) else (name, {})
+    return f"{base}({', '.join(f'{k}={v!r}' for k, v in {**earlier, **parameters}.items())})"
+
+
+def _is_literal(name: str) -> bool:
+    try:
+        return bool(split_parameters(name))
+    except InputError:
+        return False
+
+
+def random_access(function: PriorityFunction) -> Any:
+    """A policy in which each waiting link sends with the probability that the function gives it.
+
+    Nobody coordinates, so transmissions can collide. It can be used as a decorator.
+    """
+    policy = _find(function)
+    if not isinstance(policy, PriorityPolicy) or policy.code is None:
+        raise InputError(f"random_access takes a function of your own, got {brief(function)}")
+    return RandomAccessPolicy(policy.name, policy.code, policy.function)
+
+
+def highest_total(policy: str | PriorityFunction) -> Any:
+    """A priority function's policy, but sending the allowed set of links with the highest total."""
+    found = _find(policy)
+    if not isinstance(found, PriorityPolicy) or not found.is_scheduled:
+        raise InputError(f"highest_total takes a priority function, and {found.name} is none")
+    return replace(found, name=spelt_with(found.name, {"highest_total": True}), highest_total=True)
 
 
 def resolve_all(policies: Any) -> dict[str, ResolvedPolicy]:
@@ -75,7 +160,9 @@ def resolve_all(policies: Any) -> dict[str, ResolvedPolicy]:
     else:
         labelled = {}
         for policy in map(resolve, policies if isinstance(policies, list | tuple) else [policies]):
-            if labelled.setdefault(policy.name, policy) is not policy:
+            if labelled.setdefault(policy.name, policy) is not policy and (
+                policy.code is not None or labelled[policy.name].code is not None
+            ):
                 raise InputError(
                     f"two policies are called {brief(policy.name)}. Label them with a dict"
                 )
@@ -85,10 +172,13 @@ def resolve_all(policies: Any) -> dict[str, ResolvedPolicy]:
 
 
 def _wrap(name: str, code: object) -> ResolvedPolicy:
-    if callable(getattr(code, "select", None)):
+    if isinstance(code, ResolvedPolicy):  # a decorated function in a file
+        return code if code.code is None else replace(code, name=name)
+    maker = code.func if isinstance(code, functools.partial) else code
+    if callable(getattr(maker, "select", None)):
         return StatefulPolicy(name, code)
     if callable(code) and not isinstance(code, type):
-        return PriorityPolicy.of(name, getattr(code, "py_func", code), built_in=False)
+        return PriorityPolicy(name, function := getattr(code, "py_func", code), function)
     raise InputError(
         f"policy {name!r} must be a priority function, or a class with select(view); "
         f"got {brief(code)}"
@@ -100,57 +190,3 @@ def _name_of(code: object) -> str:
         settings = ", ".join(f"{key}={brief(value)}" for key, value in code.keywords.items())
         return f"{_name_of(code.func)}({settings})"
     return str(getattr(code, "__name__", type(code).__name__))
-
-
-def _load(spec: str) -> object:
-    place, _, name = spec.rpartition(":")  # the last colon: a Windows path has one too
-    is_file = place.endswith(".py") or "/" in place or os.sep in place
-    source = b""
-    if is_file:
-        with file_errors("read the policy file", place):
-            source = Path(place).read_bytes()
-    try:
-        module = _execute(Path(place), source) if is_file else importlib.import_module(place)
-    except (Exception, SystemExit) as error:
-        raise InputError(f"cannot load policy {spec!r}: {blame(error)}") from error
-    if not hasattr(module, name):
-        defined = [
-            key
-            for key, value in vars(module).items()
-            if getattr(value, "__module__", None) == module.__name__
-        ]
-        raise unknown(f"name in {place}:", name, defined)
-    return getattr(module, name)
-
-
-def _execute(path: Path, source: bytes) -> types.ModuleType:
-    """Run a file as a module that stays out of sys.modules, so that it is pickled by value."""
-    module = types.ModuleType(f"aoiemu_policy_{path.stem}")
-    module.__file__ = str(path.resolve())
-    folder = str(path.resolve().parent)
-    if folder not in sys.path:
-        sys.path.append(folder)  # as for a script, its neighbours can be imported
-    _refuse_shadowed_neighbours(Path(folder), source, {"aoiemu"})
-    sys.modules[module.__name__] = module  # dataclasses look their module up while it loads
-    try:
-        exec(compile(source, module.__file__, "exec", dont_inherit=True), vars(module))
-    finally:
-        del sys.modules[module.__name__]
-    return module
-
-
-def _refuse_shadowed_neighbours(folder: Path, source: bytes, seen: set[str]) -> None:
-    """Python has one module of each name, so two policies cannot each have their own `params`."""
-    for node in ast.walk(ast.parse(source)):
-        imported = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
-        if isinstance(node, ast.ImportFrom) and node.module:
-            imported.append(node.module)
-        for name in {each.partition(".")[0] for each in imported} - seen:
-            seen.add(name)
-            for file in filter(
-                Path.is_file, [folder / f"{name}.py", folder / name / "__init__.py"]
-            ):
-                found = importlib.util.find_spec(name)
-                if found and Path(found.origin or "").resolve() != file.resolve():
-                    raise InputError(f"it imports {name}, and would get {found.origin}, not {file}")
-                _refuse_shadowed_neighbours(folder, file.read_bytes(), seen)

@@ -26,9 +26,9 @@ class OptimalPolicy(ResolvedPolicy):
             raise NotApplicable(f"the dynamic program {error}") from None
         everyone, ages = range(len(scenario.clients)), knowledge.column("age")
 
-        def select() -> int:
+        def select() -> list[int]:
             served = frozenset(everyone).difference(knowledge.next_packet)
             frames_left = scenario.frames - knowledge.frame + 1
-            return plan.pick(frames_left, knowledge.slot, served, ages(everyone))
+            return [plan.pick(frames_left, knowledge.slot, served, ages(everyone))]
 
         return Decider(select)

@@ -1,31 +1,37 @@
-"""Policies given as a priority function: the waiting client with the highest value is served."""
+"""Policies given as a priority function: waiting links are served in falling order of its value."""
 
 import functools
 import inspect
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from aoiemu.errors import InputError, brief, unknown, within
+from aoiemu.model.limits import MAX_SEARCHED_LINKS
+from aoiemu.model.medium import groups_of
 from aoiemu.model.scenario import Scenario, holds_one_packet
 from aoiemu.policies.base import Decider, ResolvedPolicy
-from aoiemu.policies.knowledge import INPUTS, Knowledge
+from aoiemu.policies.knowledge import FIRST_INPUTS, INPUTS, Knowledge
+from aoiemu.policies.selection import take_greedily, take_highest_total
 
-PriorityFunction = Callable[..., float]
+PriorityFunction = Callable[..., float | None]
+Scorer = Callable[[list[int]], tuple[list[int], list[Any]]]
+"""From some waiting links to those of them that do not hold back, with their priorities."""
 
 
 @dataclass(frozen=True)
 class PriorityPolicy(ResolvedPolicy):
     function: PriorityFunction
-    inputs: tuple[str, ...]
+    highest_total: bool = False
+    """Take the allowed set of links with the highest total, and not links one by one."""
 
-    @classmethod
-    def of(cls, name: str, function: PriorityFunction, *, built_in: bool) -> "PriorityPolicy":
-        with within(f"policy {name!r}"):
-            return cls(name, None if built_in else function, function, _inputs_of(function))
+    @functools.cached_property
+    def inputs(self) -> tuple[str, ...]:
+        with within(f"policy {self.name!r}"):
+            return _inputs_of(self.function)
 
     @functools.cached_property
     def formula(self) -> PriorityFunction:
@@ -38,78 +44,143 @@ class PriorityPolicy(ResolvedPolicy):
             return self.function
         return lambda *values: self.function(**dict(zip(self.inputs, values, strict=True)))
 
-    def scorer(
-        self, scenario: Scenario, knowledge: Knowledge
-    ) -> Callable[[Sequence[int]], list[float]]:
-        """A function that gives some waiting clients' present priorities."""
-        formula, columns = self.formula, [knowledge.column(name) for name in self.inputs]
+    @property
+    def rule(self) -> str:
+        return "highest_total" if self.highest_total else super().rule
 
-        def score(clients: Sequence[int]) -> list[float]:
-            scores = list(map(formula, *[column(clients) for column in columns]))
-            if self.code is not None and not _surely_numbers(scores):
-                for client, priority in zip(clients, scores, strict=True):
-                    check_priority(priority, scenario.names[client])
-            return scores
+    def vet(self, scenario: Scenario) -> None:
+        super().vet(scenario)
+        links = len(scenario.topology.links)
+        if self.highest_total and scenario.topology.binding_limits and links > MAX_SEARCHED_LINKS:
+            raise InputError(
+                f"the set with the highest total is found among up to {MAX_SEARCHED_LINKS} links "
+                f"that conflict, and here there are {links:,}"
+            )
+
+    def _with(self, parameters: Mapping[str, object]) -> Self:
+        given = dict(parameters)
+        known = [each.name for each in _parameters_of(self.function) if not _is_input(each)]
+        highest_total = self.highest_total
+        if self.is_scheduled and "highest_total" not in known:
+            highest_total = given.pop("highest_total", highest_total)  # type: ignore[assignment]
+            if not isinstance(highest_total, bool):
+                raise InputError(f"highest_total must be True or False, got {brief(highest_total)}")
+            known.append("highest_total")
+        for name in given.keys() - known:
+            raise unknown("parameter", name, known)
+        function = functools.partial(self.function, **given) if given else self.function
+        code = None if self.code is None else function
+        return replace(self, code=code, function=function, highest_total=highest_total)
+
+    def check(self, score: Any, link: str) -> None:
+        if not isinstance(score, Real | np.bool_):
+            raise InputError(f"the priority of client {link} is {brief(score)}, not a number")
+        if score != score:
+            raise InputError(f"the priority of client {link} is NaN")
+
+    def needs_a_check(self, scores: list[Any]) -> bool:
+        try:
+            total: Any = sum(scores)
+        except (TypeError, ValueError, OverflowError):
+            return True
+        return not (isinstance(total, int | float) and total == total)
+
+    def scorer(self, scenario: Scenario, knowledge: Knowledge) -> Scorer:
+        formula, columns = self.formula, [knowledge.column(name) for name in self.inputs]
+        names, is_trusted = scenario.topology.names, self.code is None
+
+        def score(links: list[int]) -> tuple[list[int], list[Any]]:
+            scores = list(map(formula, *[column(links) for column in columns]))
+            if is_trusted or not (scores and self.needs_a_check(scores)):
+                return links, scores
+            kept = {
+                link: each for link, each in zip(links, scores, strict=True) if each is not None
+            }
+            for link, priority in kept.items():
+                self.check(priority, names[link])
+            return list(kept), list(kept.values())
 
         return score
 
     def holds_for_a_frame(self, scenario: Scenario) -> bool:
         """Is a waiting client's priority sure not to change within a frame?"""
-        return {"slot", "belief"}.isdisjoint(self.inputs) and all(
-            holds_one_packet(client) and client.feedback.is_perfect for client in scenario.clients
+        return (
+            {"slot", "belief"}.isdisjoint(self.inputs)
+            and not (scenario.polling or scenario.topology.has_relays)
+            and all(holds_one_packet(c) and c.feedback.is_perfect for c in scenario.clients)
         )
 
     def start(self, scenario: Scenario, knowledge: Knowledge, rng: np.random.Generator) -> Decider:
-        score, waiting = self.scorer(scenario, knowledge), knowledge.next_packet
+        if scenario.topology.most == 1 and not self.highest_total:
+            return Decider(self._one_link(scenario, knowledge))
+        score, take = self.scorer(scenario, knowledge), self.taker(scenario)
+        return Decider(lambda: take(*score(sorted(knowledge.candidates))))
+
+    def taker(self, scenario: Scenario) -> Callable[[list[int], list[Any]], list[int]]:
+        """A function from links and their priorities to those that send."""
+        groups = groups_of(scenario, scheduled=True)
+        picks, trail = [0] * groups.most, [0] * groups.most
+
+        def take(links: list[int], scores: list[Any]) -> list[int]:
+            by_link = dict(
+                zip(links, map(float, scores) if self.highest_total else scores, strict=True)
+            )
+            order = sorted(links, key=by_link.__getitem__, reverse=True)  # ties keep their order
+            if self.highest_total:
+                taken = take_highest_total(groups, order, len(order), by_link, trail, picks)
+            else:
+                taken = take_greedily(groups, order, len(order), picks)
+            return sorted(picks[:taken])
+
+        return take
+
+    def _one_link(self, scenario: Scenario, knowledge: Knowledge) -> Callable[[], list[int]]:
+        """The same as `taker`, without sorting, and keeping the priorities while they hold."""
+        score, waiting = self.scorer(scenario, knowledge), knowledge.candidates
         reusable = self.holds_for_a_frame(scenario)
-        everyone = list(range(len(scenario.clients)))
-        clients: list[int] = []
-        scores: list[float] = []
+        everyone = list(range(len(scenario.topology.links)))
+        links: list[int] = []
+        scores: list[Any] = []
         scored_frame = best = 0
 
-        def select() -> int:
-            nonlocal clients, scores, scored_frame, best
+        def select() -> list[int]:
+            nonlocal links, scores, scored_frame, best
             if not reusable or scored_frame != knowledge.frame:
-                clients = everyone.copy() if len(waiting) == len(everyone) else sorted(waiting)
-                scores, scored_frame = score(clients), knowledge.frame
-            elif clients[best] in waiting:
-                return clients[best]
-            else:
-                del clients[best], scores[best]
+                links = everyone.copy() if len(waiting) == len(everyone) else sorted(waiting)
+                (links, scores), scored_frame = score(links), knowledge.frame
+            elif links and links[best] in waiting:
+                return [links[best]]
+            elif links:
+                del links[best], scores[best]
+            if not links:
+                return []
             best = scores.index(max(scores))  # the first of equals, so the lowest index
-            return clients[best]
+            return [links[best]]
 
-        return Decider(select)
+        return select
 
 
-def _inputs_of(function: PriorityFunction) -> tuple[str, ...]:
+def _parameters_of(function: PriorityFunction) -> list[inspect.Parameter]:
     try:
         parameters = inspect.signature(function).parameters.values()
     except (TypeError, ValueError):
         raise InputError("its parameters cannot be read; wrap it in a Python function") from None
+    return [each for each in parameters if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)]
+
+
+def _is_input(parameter: inspect.Parameter) -> bool:
+    """A default keeps a newer input's name the function's own, as it was before that input."""
+    return parameter.name in (INPUTS if parameter.default is parameter.empty else FIRST_INPUTS)
+
+
+def _inputs_of(function: PriorityFunction) -> tuple[str, ...]:
     bound = function.keywords if isinstance(function, functools.partial) else {}
     inputs = []
-    for parameter in parameters:
-        variadic = parameter.kind in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD)
-        if parameter.name in INPUTS and parameter.name not in bound and not variadic:
+    for parameter in _parameters_of(function):
+        if _is_input(parameter) and parameter.name not in bound:
             inputs.append(parameter.name)
-        elif parameter.default is parameter.empty and not variadic:
+        elif parameter.default is parameter.empty:
             raise unknown("parameter", parameter.name, INPUTS)
     if not inputs:
         raise InputError(f"a priority function must take some of: {', '.join(INPUTS)}")
     return tuple(inputs)
-
-
-def _surely_numbers(scores: list[float]) -> bool:
-    try:
-        total: Any = sum(scores)
-    except (TypeError, ValueError, OverflowError):
-        return False
-    return isinstance(total, int | float) and total == total
-
-
-def check_priority(priority: Any, client: str) -> None:
-    if not isinstance(priority, Real | np.bool_):
-        raise InputError(f"the priority of client {client} is {brief(priority)}, not a number")
-    if priority != priority:
-        raise InputError(f"the priority of client {client} is NaN")

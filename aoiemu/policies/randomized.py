@@ -1,46 +1,63 @@
-"""The stationary randomized policies. Each decision takes one number of the policy's stream."""
+"""The stationary randomized policies."""
 
 from bisect import bisect_right
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import accumulate
+from itertools import accumulate, islice
 
 import numpy as np
 
-from aoiemu.exact.shares import shares
+from aoiemu.exact.shares import keeps_its_shares, shares
 from aoiemu.exact.stability import instability
+from aoiemu.model.medium import groups_of
 from aoiemu.model.scenario import Scenario
-from aoiemu.model.streams import BLOCK, uniforms
+from aoiemu.model.streams import one_by_one
 from aoiemu.policies.base import Decider, ResolvedPolicy
 from aoiemu.policies.knowledge import Knowledge
+from aoiemu.policies.selection import take_by_draws, take_by_shares
 
 
 @dataclass(frozen=True)
 class RandomizedPolicy(ResolvedPolicy):
+    """A decision takes one number of the policy's stream, or one for each link that it may draw."""
+
     work_conserving: bool
-    """Draw among the clients with a waiting packet, or among all and idle on an empty one."""
+    """Draw among the links with a waiting packet, or among all and waste an empty one's turn."""
+
+    def meets_its_shares(self, scenario: Scenario) -> bool:
+        """Is each link offered a slot with exactly its share?"""
+        return not self.work_conserving and keeps_its_shares(scenario)
 
     def why_unstable(self, scenario: Scenario) -> str | None:
-        return instability(scenario, randomized=not self.work_conserving)
+        return instability(scenario, randomized=self.meets_its_shares(scenario))
 
     def start(self, scenario: Scenario, knowledge: Knowledge, rng: np.random.Generator) -> Decider:
-        share, waiting, numbers = shares(scenario), knowledge.next_packet, _one_by_one(rng)
-        all_bounds = list(accumulate(share))
+        share, waiting, numbers = shares(scenario), knowledge.candidates, one_by_one(rng)
+        all_bounds, groups = list(accumulate(share)), groups_of(scenario, scheduled=True)
+        picks = [0] * groups.most
 
         def draw(bounds: list[float]) -> int:
             return bisect_right(bounds, next(numbers) * bounds[-1], hi=len(bounds) - 1)
 
-        def among_all() -> int | None:
-            client = draw(all_bounds)
-            return client if client in waiting else None
+        def one_among_all() -> list[int]:
+            link = draw(all_bounds)
+            return [link] if link in waiting else []
 
-        def among_waiting() -> int:
-            clients = sorted(waiting)
-            return clients[draw(list(accumulate([share[client] for client in clients])))]
+        def one_among_waiting() -> list[int]:
+            links = sorted(waiting)
+            return [links[draw(list(accumulate([share[link] for link in links])))]]
 
-        return Decider(among_waiting if self.work_conserving else among_all)
+        def by_shares() -> int:
+            return take_by_shares(groups.most, all_bounds, next(numbers), picks)
 
+        def by_draws() -> int:
+            skips = self.work_conserving
+            weights = [0.0 if skips and i not in waiting else each for i, each in enumerate(share)]
+            return take_by_draws(groups, weights, list(islice(numbers, groups.most)), picks)
 
-def _one_by_one(rng: np.random.Generator) -> Iterator[float]:
-    while True:
-        yield from uniforms(rng, BLOCK).tolist()
+        def several(take: Callable[[], int]) -> Callable[[], list[int]]:
+            return lambda: sorted(filter(waiting.__contains__, picks[: take()]))
+
+        if groups.most == 1:
+            return Decider(one_among_waiting if self.work_conserving else one_among_all)
+        return Decider(several(by_shares if self.meets_its_shares(scenario) else by_draws))

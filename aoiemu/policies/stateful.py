@@ -1,25 +1,32 @@
 """Policies given as a class, which can keep state and hear feedback."""
 
 import copy
-from dataclasses import dataclass
+import functools
+import inspect
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, is_dataclass, replace
 from numbers import Integral
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
-from aoiemu.errors import InputError, brief
+from aoiemu.errors import InputError, brief, first_few, unknown
 from aoiemu.model.scenario import Scenario
+from aoiemu.model.topology import Limit, Topology
 from aoiemu.policies.base import Decider, ResolvedPolicy
 from aoiemu.policies.knowledge import CHANGING_INPUTS, FIXED_INPUTS, Knowledge
 
 
 class PolicyView(NamedTuple):
-    """A frozen copy of what the base station knows. Tuples have an entry for each client."""
+    """A frozen copy of what the base station knows.
+
+    Tuples have an entry for each link, which without relays is each client.
+    """
 
     frame: int
     slot: int
     waiting: tuple[int, ...]
-    """The indices of the clients that may be picked, in order."""
+    """The indices of the links that may be picked, in order."""
     age: tuple[int, ...]
     system_time: tuple[int | None, ...]
     backlog: tuple[int, ...]
@@ -36,40 +43,106 @@ class PolicyView(NamedTuple):
     slots_per_frame: int
     rng: np.random.Generator
     """The policy's own stream. Randomness from anywhere else makes runs unrepeatable."""
+    client: tuple[int, ...] = ()
+    hop: tuple[int, ...] = ()
+    hops: tuple[int, ...] = ()
+    transmissions_per_slot: int = 1
+    limits: tuple[Limit, ...] = ()
+    """The other rules: each has `links`, the `limit` on them, and the `rule` in words."""
+
+    def allows(self, links: Iterable[int]) -> bool:
+        """Whether these links may send together."""
+        chosen = set(links)
+        return len(chosen) <= self.transmissions_per_slot and all(
+            len(chosen.intersection(each.links)) <= each.limit for each in self.limits
+        )
 
 
 class Policy(Protocol):
     """A policy class. It may also have `hear(outcome: Outcome)`, called with each feedback."""
 
-    def select(self, view: PolicyView) -> int | None:
-        """The index of a client in `view.waiting`, which is never empty, or None to idle."""
+    def select(self, view: PolicyView) -> int | Iterable[int] | None:
+        """An index in `view.waiting`, which is never empty; several of them; or None to idle."""
 
 
 @dataclass(frozen=True)
 class StatefulPolicy(ResolvedPolicy):
+    """Its `code` is a class, a class with parameters as a functools.partial, or an instance."""
+
+    def _with(self, parameters: Mapping[str, object]) -> Self:
+        code: Any = self.code
+        if not isinstance(code, type | functools.partial):
+            return replace(self, code=with_attributes(code, parameters))
+        known = inspect.signature(code).parameters
+        if not any(each.kind == each.VAR_KEYWORD for each in known.values()):
+            for name in parameters.keys() - known.keys():
+                raise unknown("parameter", name, known)
+        return replace(self, code=functools.partial(code, **parameters))
+
     def start(self, scenario: Scenario, knowledge: Knowledge, rng: np.random.Generator) -> Decider:
         # Each run gets its own instance, so that nothing leaks between replications.
-        policy: Any = self.code() if isinstance(self.code, type) else copy.deepcopy(self.code)
-        everyone = range(len(scenario.clients))
-        fixed: dict[str, Any] = {
-            name: tuple(values(scenario))
-            for name, values in FIXED_INPUTS.items()
-            if name in PolicyView._fields
-        }
-        fixed.update(name=scenario.names, slots_per_frame=scenario.slots_per_frame, rng=rng)
-        columns = {name: knowledge.column(name) for name in CHANGING_INPUTS}
-        del columns["frame"], columns["slot"]
+        code, topology = self.code, scenario.topology
+        policy: Any = code() if isinstance(code, type | functools.partial) else copy.deepcopy(code)
+        view = viewer(scenario, knowledge, rng)
 
-        def select() -> int | None:
-            waiting = tuple(sorted(knowledge.next_packet))
-            changing: dict[str, Any] = {name: tuple(get(everyone)) for name, get in columns.items()}
-            pick = policy.select(
-                PolicyView(knowledge.frame, knowledge.slot, waiting, **changing, **fixed)
-            )
-            if pick is None:
-                return None
-            if isinstance(pick, bool) or not isinstance(pick, Integral):
-                raise InputError(f"it picked {brief(pick)}, which is not a client's index or None")
-            return int(pick)
+        def select() -> list[int]:
+            return _checked_picks(policy.select(view()), topology, knowledge)
 
         return Decider(select, getattr(policy, "hear", None))
+
+
+def with_attributes(instance: Any, values: Mapping[str, object]) -> Any:
+    """A copy. A dataclass is built anew, so what it derives from its fields follows them."""
+    if not is_dataclass(instance):
+        raise InputError("an instance takes parameters only if it is a dataclass; give its class")
+    for name in values.keys() - instance.__dataclass_fields__.keys():
+        raise unknown("parameter", name, instance.__dataclass_fields__)
+    return replace(instance, **values)  # type: ignore[type-var]
+
+
+def viewer(
+    scenario: Scenario, knowledge: Knowledge, rng: np.random.Generator
+) -> Callable[[], PolicyView]:
+    topology = scenario.topology
+    everyone = range(len(topology.links))
+    fixed: dict[str, Any] = {
+        name: tuple(values(scenario))
+        for name, values in FIXED_INPUTS.items()
+        if name in PolicyView._fields
+    }
+    fixed |= {"name": topology.names, "slots_per_frame": scenario.slots_per_frame, "rng": rng}
+    fixed |= {"client": tuple(link.client for link in topology.links)}
+    fixed |= {"transmissions_per_slot": topology.most, "limits": topology.binding_limits}
+    columns = {name: knowledge.column(name) for name in CHANGING_INPUTS}
+    del columns["frame"], columns["slot"]
+
+    def view() -> PolicyView:
+        waiting = tuple(sorted(knowledge.candidates))
+        changing: dict[str, Any] = {name: tuple(get(everyone)) for name, get in columns.items()}
+        return PolicyView(knowledge.frame, knowledge.slot, waiting, **changing, **fixed)
+
+    return view
+
+
+def _checked_picks(answer: Any, topology: Topology, knowledge: Knowledge) -> list[int]:
+    if answer is None:
+        return []
+    several = isinstance(answer, Iterable) and not isinstance(answer, str | Mapping)
+    picks, names = list(answer) if several else [answer], topology.names
+    for pick in picks:
+        if isinstance(pick, bool) or not isinstance(pick, Integral):
+            raise InputError(f"it picked {brief(pick)}, which is not a client's index or None")
+        if not 0 <= int(pick) < len(names):
+            raise InputError(
+                f"it picked index {pick}, but the indices run from 0 to {len(names) - 1}"
+            )
+        if int(pick) not in knowledge.candidates:
+            raise InputError(f"it picked index {pick} (client {names[pick]}), which has no packet")
+    links = sorted(map(int, picks))
+    if len(links) > 1:
+        if len(set(links)) < len(links):
+            raise InputError(f"it picked a link twice, in {brief(links)}")
+        if broken := topology.broken_limit(links):
+            limit, listed = broken[0], first_few([names[link] for link in broken[1]], 8)
+            raise InputError(f"it picked {listed} together, but {limit.rule} allows {limit.limit}")
+    return links

@@ -53,7 +53,7 @@ class Survey:
     guarantees: dict[str, float]
     long_run: dict[str, LongRun]
     shares: dict[str, float]
-    """How often `randomized` picks each client."""
+    """How often `randomized` picks each link."""
     steady_state: SteadyState | None
     decoupled: dict[str, Decoupled]
     charge: float | None
@@ -75,6 +75,7 @@ def survey(network: Scenario, ages: Sequence[int], charge: float | None) -> Surv
     ages_by_policy = {
         "greedy": attempt("greedy", closed_forms.greedy_ages),
         "randomized": attempt("randomized", closed_forms.randomized_ages),
+        "aloha": attempt("aloha", closed_forms.aloha_ages),
     }
     steady_state = attempt("steady_state", closed_forms.greedy_steady_state)
     return Survey(
@@ -83,7 +84,7 @@ def survey(network: Scenario, ages: Sequence[int], charge: float | None) -> Surv
         lower_bound_objective=bound,
         guarantees=guarantees,
         long_run={name: _long_run(network, each) for name, each in ages_by_policy.items() if each},
-        shares=dict(zip(network.names, shares(network), strict=True)),
+        shares=dict(zip(network.topology.names, shares(network), strict=True)),
         steady_state=SteadyState(*steady_state) if steady_state else None,
         decoupled=attempt("decoupled", lambda _: _decoupled(network, ages, charge)) or {},
         charge=charge,

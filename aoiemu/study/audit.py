@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from aoiemu.analysis.ledger import decisions
 from aoiemu.analysis.reducer import Reducer, totals_of
 from aoiemu.emulator.network import emulate
 from aoiemu.errors import InputError
-from aoiemu.events.schema import Decision, Idle
 from aoiemu.model.scenario import Scenario
 from aoiemu.policies.base import ResolvedPolicy
 from aoiemu.study.effort import rough_seconds
@@ -40,13 +40,13 @@ def mismatch(twin: "Twin", stretch: Scenario, policy: ResolvedPolicy, replicatio
         events = list(chain.from_iterable(emulate(stretch, policy, replication)))
     except InputError:
         return "whether the policy fails"
-    decisions = (event for event in events if type(event) is Decision or type(event) is Idle)
-    for pick, event in zip(picks.tolist(), decisions, strict=True):
-        if getattr(event, "client", None) != (stretch.names[pick] if pick >= 0 else None):
-            return f"the decision in frame {event.frame}, slot {event.slot}"
+    for slot, (links, emulated) in enumerate(zip(picks, decisions(stretch, events), strict=True)):
+        if links != emulated:
+            frame, within = divmod(slot, stretch.slots_per_frame)
+            return f"the decision in frame {frame + 1}, slot {within + 1}"
     reducer = Reducer(stretch)
     reducer.take(events)
-    for name, emulated in totals_of(reducer.finish())._asdict().items():
-        if not np.array_equal(getattr(totals, name)[0], emulated):
+    for name, expected in totals_of(reducer.finish())._asdict().items():
+        if not np.array_equal(getattr(totals, name)[0], expected):
             return f"the total `{name}`"
     return ""

@@ -5,7 +5,8 @@ from aoiemu.model.scenario import Scenario
 
 def rough_seconds(scenario: Scenario, compiled: bool) -> float:
     """For one replication."""
-    clients = len(scenario.clients)
+    links = len(scenario.topology.links)
+    sent = min(scenario.topology.most, links if scenario.topology.limits == () else 1 + links // 4)
     if compiled:
-        return 1e-9 * (scenario.slots * (20 + 2 * clients) + 200 * clients)
-    return 1e-7 * (scenario.slots * (80 + clients) + 1000 * clients)
+        return 1e-9 * (scenario.slots * (20 * sent + 2 * links) + 200 * links)
+    return 1e-7 * (scenario.slots * (80 * sent + links) + 1000 * links)

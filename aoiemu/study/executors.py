@@ -77,7 +77,7 @@ class Executors(ExitStack):
             return bool(own_code(task.scenario, task.policy))
         if _cell_of(task) not in self._harmless:
             try:
-                harmless = compiled_engine().is_harmless(task.scenario, task.policy)
+                harmless = compiled_engine(task).is_harmless(task.scenario, task.policy)
             except CannotCompile:
                 harmless = True
             self._harmless[_cell_of(task)] = harmless

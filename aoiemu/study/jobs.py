@@ -31,7 +31,7 @@ class Job:
     def tasks(self, multiple: int) -> list[Task]:
         compiled, done = self.cell.engine == "compiled", self.cell.samples.replications
         missing = np.setdiff1d(np.arange(self.runs), done, assume_unique=True)
-        seconds, clients = rough_seconds(self.scenario, compiled), len(self.scenario.clients)
+        seconds, clients = rough_seconds(self.scenario, compiled), len(self.scenario.topology.links)
         needed = len(missing) * max(seconds / _TASK_SECONDS, clients / _TASK_VALUES)
         # Equal tasks, in a number that the workers share evenly, leave none of them waiting.
         count = multiple * max(1, math.ceil(needed / multiple))

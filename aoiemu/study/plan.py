@@ -65,7 +65,8 @@ def key_of(scenario: Scenario, policy: ResolvedPolicy, engine: Engine) -> str | 
     # With the engine in it, checking one engine against the other really runs both.
     known = msgspec.json.encode(described), engine, engine_digest()
     # What a user's code draws from its `rng` may change with NumPy.
-    found = Fingerprint((known, policy.code is None and policy.name, code, code and np.__version__))
+    name = policy.name if policy.code is None else policy.rule
+    found = Fingerprint((known, name, code, code and np.__version__))
     return None if found.holds_generator else found.digest
 
 

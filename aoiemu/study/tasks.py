@@ -67,11 +67,11 @@ def engine_digest() -> str:
     return source_digest("model", "exact", "policies", "emulator", "analysis", "compiled", "study")
 
 
-def compiled_engine() -> ModuleType:
+def compiled_engine(task: Task) -> ModuleType:
     try:
         from aoiemu.compiled import engine  # numba is slow to load
 
-        engine.load_kernel()
+        engine.load_kernel(engine.takes_sets(task.scenario, task.policy))
     except Exception as error:  # say, a numba that does not support the installed NumPy
         cause = describe_exception(error).splitlines()[0][:200]
         raise CannotCompile(f"numba does not work here ({cause})") from None
@@ -97,7 +97,7 @@ def perform(task: Task) -> Answer:
 def _compiled(task: Task) -> Answer:
     scenario, policy, replications, _, control = task
     batch = replications[:1]
-    engine = compiled_engine()
+    engine = compiled_engine(task)
     twin = engine.Twin(scenario, policy, lambda: control.running(batch), control.stop)
     stretch = audit.opening(scenario, len(replications))
     if subject := audit.mismatch(twin, stretch, policy, replications[0]):

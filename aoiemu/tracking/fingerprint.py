@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from aoiemu.tracking.libraries import library_version
+from aoiemu.tracking.libraries import is_installed, library_version
 from aoiemu.tracking.references import Reference, references
 
 CACHE_WRAPPER = type(functools.cache(len))
@@ -70,7 +70,12 @@ class Fingerprint:
                 pending += reversed(parts)
 
     def _parts(self, value: Any) -> Iterable[object]:
-        self._note_randomness(value)
+        if isinstance(value, _METHODS) and _is_global_generator(value.__self__):
+            self.holds_generator = True  # as after `from random import random`
+        elif isinstance(value, _GENERATORS):
+            self.holds_generator |= not _is_global_generator(value)
+        elif isinstance(value, types.ModuleType):
+            self.makes_generators |= value.__name__ in ("numpy", "numpy.random", "random")
         if type(value) in (list, tuple):
             return list(value)
         if type(value) in (dict, types.MappingProxyType):
@@ -140,32 +145,31 @@ class Fingerprint:
                 return
         else:
             yield from (function.__code__, function.__defaults__, function.__kwdefaults__)
-            yield from map(self._resolved, references(function))
+            # Installed code has many branches that no policy reaches, so it is only watched.
+            is_read = not is_installed(function.__code__.co_filename)
+            yield from (self._resolved(each, is_read) for each in references(function))
         yield tuple(_members(function))
         yield from (cell.cell_contents for cell in function.__closure__ or ())
 
-    def _resolved(self, reference: Reference) -> object:
+    def _resolved(self, reference: Reference, is_read: bool) -> object:
         """Of a module, only the attribute that is read counts."""
         value, version = reference.root, ""
         for name in reference.attributes:
             if not isinstance(value, types.ModuleType):
                 break
             version, value = self._version(value), getattr(value, name, None)
-        self._note_randomness(value)
+        self.draws_unseeded |= is_read and _is_unseeded_draw(value)
+        self.makes_generators |= _home(value).startswith(("numpy.random", "random"))
         is_code = isinstance(
             value, types.FunctionType | type | types.ModuleType | functools.partial
         )
         # A library's own objects, such as sys.stderr, differ between processes to no effect.
         return version if version and not is_code and type(value) not in _ATOMS else value
 
-    def _note_randomness(self, value: Any) -> None:
-        owner = value.__self__ if isinstance(value, _METHODS) else None
-        if _is_global_generator(owner) or value is os.urandom or _home(value) in _ENTROPY:
-            self.draws_unseeded = True
-        elif isinstance(value, _GENERATORS):
-            self.holds_generator |= not _is_global_generator(value)
-        elif _home(value).startswith(("numpy.random", "random")):
-            self.makes_generators = True
+
+def _is_unseeded_draw(value: Any) -> bool:
+    owner = value.__self__ if isinstance(value, _METHODS) else None
+    return _is_global_generator(owner) or value is os.urandom or _home(value) in _ENTROPY
 
 
 def _is_global_generator(value: object) -> bool:

@@ -14,7 +14,7 @@ from pathlib import Path
 _PACKAGE = Path(__file__).parents[1]
 _LARGE = (
     *("numpy", "scipy", "numba", "pandas", "polars", "matplotlib", "networkx", "sympy", "mpmath"),
-    *("torch", "jax", "jaxlib", "tensorflow", "keras", "sklearn"),
+    *("torch", "jax", "jaxlib", "tensorflow", "keras", "sklearn", "pytest", "_pytest", "IPython"),
 )
 
 

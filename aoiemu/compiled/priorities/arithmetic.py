@@ -70,6 +70,12 @@ def value_of(a: Number) -> float:
 
 
 @checked
+def as_priority(a: Number) -> float:
+    """Holding back is minus infinity, so no other priority may be infinite."""
+    return -math.inf if a[1] == NONE else finite(value_of(a))
+
+
+@checked
 def common_kind(a: Number, b: Number) -> int:
     either, both = a[1] | b[1], a[1] & b[1]
     require(not either & NO_NUMBER)

@@ -79,7 +79,7 @@ def translate(policy: PriorityPolicy) -> Program:
         raise CannotCompile(
             f"the compiled engine cannot be sure to match Python on {error}"
         ) from None
-    writer.emit(f"return finite(value_of({priority}))", "the priority")
+    writer.emit(f"return as_priority({priority})", "the priority")
     writer.define("priority(pool, known, frame, slot)")
     return program
 

@@ -1,16 +1,26 @@
 // Plotly figures: the age lanes above the slot timeline, and the histograms.
 
 const MARGIN = { l: 96, r: 12, t: 10, b: 44 };
-const TIMELINE_HEIGHT = 84, GAP = 26, MOST_SLOT_MARKS = 1500;
+const GAP = 26, MOST_SLOT_MARKS = 1500;
 const FONT = { family: "system-ui, sans-serif", size: 12, color: "#1d2730" };
 const GRID = "#e9edf0";
-const SHADES = { delivered: "#2f7d5b", duplicate: "#a9cdbb", lost: "#e8a49a", idle: "#d5dbe0" };
+const SHADES = {
+  delivered: "#2f7d5b", duplicate: "#a9cdbb", relayed: "#6aa6d6", lost: "#e8a49a",
+  collided: "#8e3b8a", "empty poll": "#d9b84a", idle: "#d5dbe0",
+};
+// The timeline's rows, from the bottom. A duplicate is a short mark among the deliveries.
+const ROWS = ["idle", "empty poll", "collided", "lost", "relayed", "delivered"].filter(
+  (row) => ["idle", "lost", "delivered"].includes(row) || run.counts[row].some(Boolean));
+const TIMELINE_HEIGHT = ROWS.length * (run.slots.some(([sends]) => sends.length > 1) ? 36 : 28);
+
+function shortened(name, length) {
+  const letters = Array.from(name);
+  return letters.length > length ? letters.slice(0, length - 1).join("") + "…" : name;
+}
 
 // Plotly reads a subset of HTML in its labels.
 function asLabel(name, length) {
-  const letters = Array.from(name);
-  const text = letters.length > length ? letters.slice(0, length - 1).join("") + "…" : name;
-  return text.replace(/&/g, "&amp;").replace(/</g, "&lt;").replace(/>/g, "&gt;").replace(/\$/g, "&#36;");
+  return shortened(name, length).replace(/&/g, "&amp;").replace(/</g, "&lt;").replace(/>/g, "&gt;").replace(/\$/g, "&#36;");
 }
 
 function roundStep(most) {
@@ -61,21 +71,30 @@ function slotMarks(lanes, range, base, width) {
   const [first, end] = slotsIn(range), positionOf = new Map(lanes.map((lane, at) => [lane, at]));
   const groups = new Map(), losses = { x: [], y: [] };
   for (let slot = first; slot < end; slot++) {
-    const [outcome, client] = run.slots[slot], lane = laneOf.get(run.names[client]);
-    const shown = positionOf.has(lane), time = startOf(slot + 0.5);
-    const colour = shown ? colourOf(lane) : outcome === "idle" ? "#8894a0" : "#cdd4da";
-    if (!groups.has(colour)) groups.set(colour, { x: [], y: [] });
-    const row = outcome === "idle" ? 0 : outcome === "lost" ? 1 : 2, half = outcome === "duplicate" ? 0.15 : 0.4;
-    groups.get(colour).x.push(time, time, null);
-    groups.get(colour).y.push(row - half, row + half, null);
-    if (shown && outcome === "lost") { losses.x.push(time); losses.y.push(base(positionOf.get(lane))); }
+    const [sends] = run.slots[slot], time = startOf(slot + 0.5);
+    const marks = (sends.length ? sends : [["idle"]]).map(([outcome, link]) => ({
+      outcome, lane: outcome === "idle" ? -1 : laneOf.get(clientOf(link)),
+      row: ROWS.indexOf(outcome === "duplicate" ? "delivered" : outcome),
+    }));
+    for (const mark of marks) {
+      const { outcome, lane, row } = mark, shown = positionOf.has(lane);
+      const colour = shown ? colourOf(lane) : outcome === "idle" ? "#8894a0" : "#cdd4da";
+      if (!groups.has(colour)) groups.set(colour, { x: [], y: [] });
+      // Simultaneous transmissions with one outcome are stacked within its row.
+      const together = marks.filter((other) => other.row === row), height = 0.8 / together.length;
+      const middle = row - 0.4 + height * (together.indexOf(mark) + 0.5);
+      const half = height * (outcome === "duplicate" ? 0.19 : together.length > 1 ? 0.42 : 0.5);
+      groups.get(colour).x.push(time, time, null);
+      groups.get(colour).y.push(middle - half, middle + half, null);
+      if (shown && (outcome === "lost" || outcome === "collided")) { losses.x.push(time); losses.y.push(base(positionOf.get(lane))); }
+    }
   }
   const pixels = width / ((range[1] - range[0]) * T);
   const line = (color) => ({ color, width: Math.max(1, Math.min(40, 0.75 * pixels)) });
   const traces = [...groups].map(([colour, points]) => ({ ...points, yaxis: "y2", mode: "lines", line: line(colour) }));
   const size = Math.max(3, Math.min(6, 1.5 * pixels));
   traces.push({ ...losses, mode: "markers", marker: { symbol: "x-thin", size, line: { color: "#1d2730", width: 1 } } });
-  return { traces, axis: { range: [-0.5, 2.5], tickvals: [0, 1, 2], ticktext: ["idle", "lost", "delivered"], showgrid: false } };
+  return { traces, axis: { range: [-0.5, ROWS.length - 0.5], tickvals: [...ROWS.keys()], ticktext: ROWS, showgrid: false } };
 }
 
 function shareBands(range) {

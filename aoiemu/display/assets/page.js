@@ -37,7 +37,7 @@ async function showRange([from, to]) {
   const detail = `frames ${number(run.window[0])} to ${number(run.window[1])}`;
   const notes = [
     isDetailed(state.range)
-      ? "Exact ages." + ((to - from) * T <= MOST_SLOT_MARKS ? " × marks a lost transmission." : " Zoom in for single slots.")
+      ? "Exact ages." + ((to - from) * T <= MOST_SLOT_MARKS ? " × marks a transmission that was lost or collided." : " Zoom in for single slots.")
       : `Overview: the highest age in each ${number(run.binFrames)} frames. Single slots are held for ${detail}; aoiemu view --frames chooses others.`,
   ];
   if (state.chosen.size < run.names.length) notes.push(`Showing ${state.chosen.size} of ${number(run.names.length)} clients.`);
@@ -66,21 +66,23 @@ function worstStretch() {
 }
 
 function describeSlot(slot) {
-  const [outcome, client, packet, remark, ...feedback] = run.slots[slot];
-  const lines = [
-    outcome === "idle"
-      ? `Idle: ${remark === "empty" ? "no packet waited" : "the policy chose to"}.`
-      : `Packet ${packet} to client ${run.names[client]}: ${outcome}${remark && `, channel ${remark}`}.`,
-  ];
-  for (let at = 0; at < feedback.length; at += 3) {
-    lines.push(`Feedback on packet ${feedback[at + 1]} of client ${run.names[feedback[at]]}: ${feedback[at + 2]}.`);
-  }
-  return lines;
+  const [sends, feedback, idleness] = run.slots[slot];
+  const lines = sends.map(([outcome, link, packet, state]) => {
+    const { way, sender } = run.links[link], client = clientOf(link);
+    if (!packet) return `Poll of client ${client}: it had no packet.`;
+    const what = way ? `of client ${client}, ${way}` : `${sender ? "from" : "to"} client ${client}`;
+    return `Packet ${packet} ${what}: ${outcome}${state && `, channel ${state}`}.`;
+  });
+  if (idleness) lines.push(`Idle: ${idleness === "empty" ? "no packet waited" : "the policy chose to"}.`);
+  // Where several links send, feedback that only repeats their outcomes would crowd them out.
+  const isNews = ([link, packet, news]) => sends.length < 2 || news === "lost" || !sends.some((send) => send[1] === link && send[2] === packet);
+  return [...lines, ...feedback.filter(isNews).map(([link, packet, news]) => `Feedback on packet ${packet} of client ${clientOf(link)}: ${news}.`)];
 }
 
 function showDetails(time) {
   const [from, to] = state.range, cursor = byId("cursor");
   cursor.hidden = time === null || time < from || time >= to;
+  if (nodePlaces) drawTopology(byId("topology"), (!cursor.hidden && run.slots[slotAt(time)]?.[0]) || []);
   if (cursor.hidden) return byId("details").replaceChildren(make("p", "hint", "Point at the chart for a slot's details."));
   const frame = Math.floor(time), slot = slotAt(time), bin = binAt(time);
   const exact = slot >= 0 && slot < run.slots.length;
@@ -90,11 +92,11 @@ function showDetails(time) {
   cursor.style.width = `${(Math.min(end, to) - Math.max(start, from)) * pixels}px`;
 
   const title = exact ? `Frame ${number(frame)}, slot ${(slot % T) + 1}` : `Frames ${number(start)} to ${number(end - 1)}`;
-  const lines = exact ? describeSlot(slot) : [OUTCOMES.map((kind) => `${number(run.counts[kind][bin])} ${kind}`).join(", ")];
-  const picked = exact ? run.names[run.slots[slot][1]] : null;
+  const lines = exact ? describeSlot(slot) : [OUTCOMES.filter((kind) => run.counts[kind][bin]).map((kind) => `${number(run.counts[kind][bin])} ${kind}`).join(", ")];
+  const picked = exact ? run.slots[slot][0].map(([, link]) => clientOf(link)) : [];
   const rows = chosenLanes().map((lane) => {
     const name = run.clients[lane].name, age = exact ? ageAt(lane, frame) : run.peaks[lane][bin];
-    return make("tr", name === picked ? "picked" : "", make("td", "", name), make("td", "", number(age)));
+    return make("tr", picked.includes(name) ? "picked" : "", make("td", "", name), make("td", "", number(age)));
   });
   const head = make("tr", "", make("th", "", "client"), make("th", "", exact ? "age (frames)" : "highest age"));
   byId("details").replaceChildren(make("h3", "", title), ...lines.map((line) => make("p", "", line)), make("table", "", head, ...rows));
@@ -156,6 +158,13 @@ const chips = allLanes.map((lane) => {
 });
 byId("clients").append(...chips);
 showFigures();
+byId("network").hidden = !run.hops.length;
+byId("rules").textContent = run.rules + (nodePlaces ? "" : `. With ${number(run.hops.length)} hops, it is too large to draw.`);
+byId("shades").append(...ROWS.filter((row) => nodePlaces && row !== "idle").map((row) => {
+  const key = make("span", "shade", row);
+  key.style.setProperty("--colour", SHADES[row]);
+  return key;
+}));
 state.kept = run.worst.frames[1] + 0.5 / T;
 if (isAllDetailed && run.frames * T > MOST_SLOT_MARKS) state.range = rangeAround(...worstStretch());
 choose(state.chosen).then(() => {

@@ -3,11 +3,13 @@
 
 const run = JSON.parse(document.getElementById("data").textContent);
 const T = run.slots_per_frame;
-const OUTCOMES = ["delivered", "duplicate", "lost", "idle"];
+const OUTCOMES = ["delivered", "duplicate", "relayed", "lost", "collided", "empty poll", "idle"];
 const isAllDetailed = run.window[0] === 1 && run.window[1] === run.frames;
 const laneOf = new Map(run.clients.map((client, lane) => [client.name, lane]));
 
 const colourOf = (lane) => run.colours[lane % run.colours.length];
+const clientOf = (link) => run.names[run.links[link].client];
+const outcomesIn = ([sends]) => (sends.length ? sends.map(([outcome]) => outcome) : ["idle"]);
 const isDetailed = ([from, to]) => from >= run.window[0] && to <= run.window[1] + 1;
 const slotAt = (time) => Math.floor((time - run.window[0]) * T + 1e-9);
 const startOf = (slot) => run.window[0] + slot / T;
@@ -49,7 +51,7 @@ function ageCurve(lane, range) {
   return { x, y };
 }
 
-// Each outcome's share of the slots, in about 150 stretches.
+// Each outcome's share of the transmissions and idle slots, in about 150 stretches.
 function outcomeShares(range) {
   const detailed = isDetailed(range);
   const [first, end] = detailed
@@ -59,7 +61,7 @@ function outcomeShares(range) {
   for (let from = first; from < end; from += step) {
     const to = Math.min(end, from + step), counts = OUTCOMES.map(() => 0);
     for (let at = from; at < to; at++) {
-      if (detailed) counts[OUTCOMES.indexOf(run.slots[at][0])]++;
+      if (detailed) outcomesIn(run.slots[at]).forEach((outcome) => counts[OUTCOMES.indexOf(outcome)]++);
       else OUTCOMES.forEach((outcome, kind) => (counts[kind] += run.counts[outcome][at]));
     }
     const total = counts.reduce((sum, count) => sum + count), edge = detailed ? startOf : binStart;

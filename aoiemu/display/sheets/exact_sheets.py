@@ -36,11 +36,13 @@ def theory(result: "Theory") -> Sheet:
 
 def _client_table(result: "Theory") -> Table:
     columns: dict[str, list[Cell]] = {
-        "client": list(result.shares),
+        "link" if result.scenario.topology.has_relays else "client": list(result.shares),
         "randomized:\nshare": list(result.shares.values()),
     }
     if "randomized" in result.long_run:
-        columns["mean age\n(frames)"] = list(result.long_run["randomized"].mean_age.values())
+        columns["mean age\n(frames)"] = list(
+            map(result.long_run["randomized"].mean_age.get, result.shares)
+        )
     models = list(result.decoupled.values())
     for position, age in enumerate(models[0].index if models else ()):
         heading = f"age {age}" if position else f"index (56)\nat age {age}"

@@ -3,7 +3,7 @@
 from itertools import islice
 from typing import TYPE_CHECKING
 
-from aoiemu.display.events import HEADING, event_line
+from aoiemu.display.events import HEADING, describer
 from aoiemu.display.sheet import Cell, Sheet, Table
 from aoiemu.errors import brief
 
@@ -26,21 +26,28 @@ _PREVIEW = 20
 
 def trace(result: "Trace") -> Sheet:
     events = list(islice(result, _PREVIEW + 1))
-    return [HEADING, *map(event_line, events[:_PREVIEW]), *["..."] * len(events[_PREVIEW:])]
+    return [
+        HEADING,
+        *map(describer(result.scenario), events[:_PREVIEW]),
+        *["..."] * len(events[_PREVIEW:]),
+    ]
 
 
 def episodes(result: "Episodes") -> Sheet:
+    collide = any(each.collisions for each in result)
     rows: list[list[Cell]] = [
         [
             *(each.client, f"{each.first_frame}:{each.last_frame}"),
             f"{each.first_age} to {each.peak_age}{'' if each.delivered else '+'}",
-            *(each.losses, each.passed_over, each.no_packet, each.cause),
+            *(each.losses, each.passed_over, each.no_packet),
+            *([each.collisions] if collide else []),
+            each.cause,
         ]
         for each in result
     ]
     columns = ["client", "frames", "age\n(frames)", "lost\n(slots)", "passed over\n(slots)"]
-    columns += ["no packet\n(slots)", "main cause"]
-    sheet: Sheet = [Table("The highest climbs of age", columns, rows, text_columns=(0, 6))]
+    columns += ["no packet\n(slots)", *["collided\n(slots)"] * collide, "main cause"]
+    sheet: Sheet = [Table("The highest climbs of age", columns, rows, (0, len(columns) - 1))]
     return sheet + (
         ["+ still rising when the log ends"] if any(not e.delivered for e in result) else []
     )

@@ -5,8 +5,12 @@ from aoiemu.model.scenario import Scenario
 
 
 def describe_network(scenario: Scenario) -> str:
+    topology, network = scenario.topology, counted(len(scenario.clients), "client")
+    network += f" over {len(topology.links):,} links" if topology.has_relays else ""
+    if (limit := scenario.transmissions_per_slot) != 1:
+        network += f", {limit if isinstance(limit, int) else 'any number'} at once"
     return (
-        f"{counted(len(scenario.clients), 'client')}, {counted(scenario.frames, 'frame')} "
+        f"{network}, {counted(scenario.frames, 'frame')} "
         f"of {counted(scenario.slots_per_frame, 'slot')}"
     )
 

@@ -79,6 +79,10 @@ def _delivery_table(report: "Report") -> Table:
         ]
         for c in report.clients
     ]
+    for heading, key in (("collisions", "collisions"), ("empty\npolls", "empty_polls")):
+        if any(counts := [getattr(client, key) for client in report.clients]):
+            columns.append(heading)
+            rows = [[*row, count] for row, count in zip(rows, counts, strict=True)]
     return Table("Deliveries", columns, rows)
 
 

@@ -1,21 +1,26 @@
 """One slot, explained."""
 
+from collections import Counter
 from typing import TYPE_CHECKING
 
 from aoiemu.display.sheet import Cell, Sheet, Table
 
 if TYPE_CHECKING:
     from aoiemu.api.explanations import Explanation
+    from aoiemu.inspection.slots import ClientState
 
 
 def sheet(slot: "Explanation") -> Sheet:
     # Sorted by priority, the rows that matter survive the cut of a long table.
     ranked = sorted(
         slot.clients,
-        key=lambda c: (c.name != slot.picked, c.priority is None, -(c.priority or 0)),
+        key=lambda c: (c.outcome is None, c.priority is None, -(c.priority or 0)),
     )
+    has_relays = any(client.way for client in ranked)
+    several = sum(client.outcome is not None for client in ranked) > 1
     columns: dict[str, list[Cell]] = {
-        "client": [client.name for client in ranked],
+        "link" if has_relays else "client": [client.name for client in ranked],
+        "hop": [client.way for client in ranked],
         "age\n(frames)": [client.age for client in ranked],
         "believed\nage": [client.believed_age for client in ranked],
         "waiting\npacket": [None if c.packet is None else str(c.packet) for c in ranked],
@@ -24,16 +29,22 @@ def sheet(slot: "Explanation") -> Sheet:
         "priority": [client.priority for client in ranked],
         "chance": [client.chance for client in ranked],
         "": [
-            "picked" if c.name == slot.picked else ("tied" if c.name in slot.tied_with else "")
+            (c.outcome if several else "picked")
+            if c.outcome
+            else "tied" * (c.name in slot.tied_with)
             for c in ranked
         ],
+        "kept out by": [client.kept_out_by for client in ranked],
     }
     if columns["believed\nage"] == columns["age\n(frames)"]:
         del columns["believed\nage"]
-    for name in ("priority", "chance"):
+    if not several and not any(map(_is_particular, ranked)):
+        columns["kept out by"] = []  # one transmission a slot goes without saying
+    for name in ("hop", "priority", "chance", "kept out by"):
         if all(value is None for value in columns[name]):
             del columns[name]
-    table = Table("", list(columns), list(zip(*columns.values(), strict=True)))
+    words = [0, *(at for at, name in enumerate(columns) if name in ("hop", "", "kept out by"))]
+    table = Table("", list(columns), list(zip(*columns.values(), strict=True)), words)
     heading = f"Frame {slot.frame}, slot {slot.slot}, under {slot.policy}"
     return [heading, table, _verdict(slot), *slot.notes]
 
@@ -43,8 +54,16 @@ def _verdict(slot: "Explanation") -> str:
         return (
             "Nothing was sent." if slot.outcome == "idle" else "The log ends before the decision."
         )
+    outcomes = Counter(client.outcome for client in slot.clients if client.outcome)
+    if outcomes.total() > 1:
+        listed = ", ".join(f"{outcome} {count:,}" for outcome, count in outcomes.items())
+        return f"{outcomes.total():,} links sent. Outcomes: {listed}."
     tie = (
         " by a tie, which goes to the first client listed in the scenario" if slot.tied_with else ""
     )
     channel = f", with the channel {slot.state}" if slot.state else ""
     return f"Client {slot.picked} won{tie}. Outcome: {slot.outcome}{channel}."
+
+
+def _is_particular(client: "ClientState") -> bool:
+    return not (client.kept_out_by or "transmissions_per_slot").startswith("transmissions_per_slot")

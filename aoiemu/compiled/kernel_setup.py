@@ -1,0 +1,59 @@
+"""What the kernel is told about a run, the room that it works in, and its answers."""
+
+from typing import Any, NamedTuple
+
+NO_SCORES, BY_TABLE, BY_SCORER = range(3)
+GREEDILY, HIGHEST_TOTAL, AT_RANDOM, AMONG_ALL, AMONG_WAITING, BY_SHARES, IN_TURN = range(7)
+FINISHED, RING_FULL, TABLE_SHORT, ODD_PRIORITY, STOPPED = range(5)
+
+
+class Setup(NamedTuple):
+    frames: int
+    slots_per_frame: int
+    warmup: int
+    midpoint: int
+    seed: int
+    scoring: int
+    taking: int
+    lockstep: bool
+    rescores_each_slot: bool
+    tracks_channels: bool
+    reads_ages: bool
+    is_blind: bool
+    """Under polling, every link is a candidate."""
+
+
+class Scratch(NamedTuple):
+    scores: Any
+    rings: Any
+    """A row for each FIFO queue."""
+    table: Any
+    """Priorities by link and age."""
+    discarded: Any
+    """Takes the totals of the warm-up."""
+    picks: Any
+    """Takes the last replication's decisions, a row a slot, unless it is empty."""
+    pool: Any
+    """The values that a compiled priority reads."""
+    fault: Any
+    """Takes the link, frame and slot at which a compiled priority gives up."""
+    stop: Any
+    """One flag, which another thread may raise."""
+
+
+class Medium(NamedTuple):
+    """What only the kernel for sets of links needs. Arrays have an entry for each link."""
+
+    groups: Any
+    reception: Any
+    """Empty if every transmission is received."""
+    seen: Any
+    """The inputs as a polling scheduler has them."""
+    order: Any
+    spare: Any
+    numbers: Any
+    links: Any
+    """The slot's decision."""
+    collided: Any
+    arrived: Any
+    """For each of `links`: the packet that reached a relay, or 0."""

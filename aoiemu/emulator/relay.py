@@ -1,0 +1,61 @@
+"""Relays. Each keeps the freshest packet of every client that it serves, until that goes on."""
+
+from collections.abc import Generator
+from typing import Any
+
+import simpy
+
+from aoiemu.emulator.messages import Attempt, Emit, Mailbox, Process, frame_and_slot
+from aoiemu.events.schema import RelayDiscard, Transmission
+from aoiemu.model.scenario import Scenario
+
+
+def relay(
+    name: str, scenario: Scenario, inbox: Mailbox[Attempt], reply: Mailbox[None], emit: Emit
+) -> Process:
+    """Takes a turn to send, the news that what it sent arrived, or a packet."""
+    links = scenario.topology.links
+    held: dict[int, int] = {}  # by the link on which each goes on
+    while True:
+        attempt: Attempt = yield inbox.receive()
+        link, when = links[attempt.link], frame_and_slot(attempt.sent, scenario.slots_per_frame)
+        client = scenario.names[link.client]
+        if not attempt.delivered:
+            attempt.packet = held[attempt.link]
+            emit(Transmission(*when, client, attempt.packet, link.hop))
+        elif link.sender == name:
+            del held[attempt.link]
+        else:
+            if replaced := held.get(attempt.link + 1):
+                emit(RelayDiscard(*when, client, replaced, link.hop + 1))
+            held[attempt.link + 1] = attempt.packet
+        reply.send(None)
+
+
+class Relays:
+    """The base station's way to the relays. It waits for each one's answer."""
+
+    def __init__(self, env: simpy.Environment, scenario: Scenario, emit: Emit) -> None:
+        self._links, self._replies = scenario.topology.links, Mailbox[None](env)
+        names = dict.fromkeys(link.sender for link in self._links if link.hop > 1)
+        self._inboxes = {name: Mailbox[Attempt](env) for name in names}
+        for name, inbox in self._inboxes.items():
+            env.process(relay(name, scenario, inbox, self._replies, emit))
+
+    def _tell(self, name: str, attempt: Attempt) -> Generator[simpy.Event, Any, None]:
+        self._inboxes[name].send(attempt)
+        yield self._replies.receive()
+
+    def ask_to_send(self, attempt: Attempt) -> Process:
+        return self._tell(self._links[attempt.link].sender, attempt)
+
+    def settle(self, attempts: list[Attempt], waiting: dict[int, int]) -> Process:
+        """Senders let go first, so that a packet is not replaced in the slot in which it left."""
+        arrived = [(each, self._links[each.link]) for each in attempts if each.delivered]
+        for attempt, link in arrived:
+            if link.hop > 1:
+                yield from self._tell(link.sender, attempt)
+        for attempt, link in arrived:
+            if link.hop < link.hops:
+                waiting[attempt.link + 1] = attempt.packet
+                yield from self._tell(link.receiver, attempt)

@@ -1,0 +1,77 @@
+"""Scenarios with relays, from a line of hops or the edges of a tree."""
+
+from collections.abc import Iterable, Mapping
+from numbers import Real
+from typing import Any
+
+from aoiemu.errors import InputError, brief, unknown, within
+from aoiemu.model import checks
+from aoiemu.model.description import vary
+from aoiemu.model.routes import Hop, checked_channel
+from aoiemu.model.scenario import Client, Scenario
+
+
+def line(hops: Iterable[Any], **parameters: Any) -> Scenario:
+    """One client behind relays r1, r2, ... Each hop, from the base station, is a p or a channel.
+
+    The keywords are any parameters that `vary` takes.
+    """
+    channels = [_channel(each) for each in checks.sequence("hops", hops)]
+    if not channels:
+        raise InputError("hops is empty")
+    via = [Hop(f"r{position}", **each) for position, each in enumerate(channels[:-1], 1)]
+    return vary(Scenario([Client(via=via, **channels[-1])]), parameters)
+
+
+def tree(
+    edges: Any, base_station: object, *, clients: Iterable[object] | None = None, **parameters: Any
+) -> Scenario:
+    """From (node, node, p or channel) triples, or a networkx graph with those on its edges.
+
+    The clients are the leaves, unless they are listed. The other keywords are as in `line`.
+    """
+    neighbours: dict[str, list[tuple[str, dict[str, Any]]]] = {}
+    for edge in (
+        edges.edges(data=True) if hasattr(edges, "edges") else checks.sequence("edges", edges)
+    ):
+        with within(f"edge {brief(edge)}"):
+            if len(parts := checks.sequence("it", edge)) != 3:
+                raise InputError("it must be two nodes, and a p or a channel")
+            one, other, channel = str(parts[0]), str(parts[1]), _channel(parts[2])
+        neighbours.setdefault(one, []).append((other, channel))
+        neighbours.setdefault(other, []).append((one, channel))
+    routes = _routes(neighbours, str(base_station))
+    leaves = [node for node in neighbours if node in routes and len(neighbours[node]) == 1]
+    members = []
+    for name in leaves if clients is None else map(str, checks.sequence("clients", clients)):
+        if name not in routes:
+            raise unknown("client", name, routes)
+        *via, last = routes[name]
+        members.append(Client(last.p, name=name, channel=last.channel, via=via))
+    return vary(Scenario(members), parameters)
+
+
+def _channel(given: Any) -> dict[str, Any]:
+    if isinstance(given, Mapping) and "kind" not in given:  # an edge's attributes
+        return checked_channel(given.get("p"), given.get("channel"))
+    return checked_channel(*((given, None) if isinstance(given, Real | str) else (None, given)))
+
+
+def _routes(
+    neighbours: dict[str, list[tuple[str, dict[str, Any]]]], root: str
+) -> dict[str, list[Hop]]:
+    """The hops out to each node."""
+    if root not in neighbours:
+        raise unknown("base station", root, neighbours)
+    routes: dict[str, list[Hop]] = {root: []}
+    reached: list[tuple[str, str | None]] = [(root, None)]
+    for node, parent in reached:
+        for child, channel in (each for each in neighbours[node] if each[0] != parent):
+            if child in routes:
+                raise InputError(f"the edges make a loop through {brief(child)}, so are no tree")
+            routes[child] = [*routes[node], Hop(child, **channel)]
+            reached.append((child, node))
+    for node in neighbours.keys() - routes.keys():
+        raise InputError(f"no edges lead from the base station to {brief(node)}")
+    del routes[root]
+    return routes

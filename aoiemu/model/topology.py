@@ -1,0 +1,186 @@
+"""A scenario's links, the hops that carry them, and the limits on sending together.
+
+A link is one hop of one client's route. Links are numbered client by client, in the order that a
+packet travels, so without relays a link's index is its client's.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from aoiemu.errors import InputError, brief, unknown, within
+from aoiemu.model.limits import MAX_GROUP_MEMBERS, MAX_LINKS
+from aoiemu.model.routes import channel_of
+
+if TYPE_CHECKING:
+    from aoiemu.model.scenario import Scenario
+
+BASE_STATION = ""
+"""Its name as a node. A relay and a client of one name are one node."""
+
+
+class Link(NamedTuple):
+    name: str
+    """The client's for the hop that touches it, and "client/relay" for the hop out to a relay."""
+    client: int
+    hop: int
+    """Its position from 1, in the order that a packet travels."""
+    hops: int
+    edge: int
+    sender: str
+    receiver: str
+
+    @property
+    def way(self) -> str:
+        return f"{node_name(self.sender)} > {node_name(self.receiver)}"
+
+    @property
+    def logged_hop(self) -> int | None:
+        return self.hop if self.hops > 1 else None
+
+
+class Edge(NamedTuple):
+    """A hop between two nodes, however many clients use it."""
+
+    ends: tuple[str, str]
+    channel: Any
+    stream: int
+
+
+class Limit(NamedTuple):
+    """At most `limit` of these links may send in one slot."""
+
+    links: tuple[int, ...]
+    limit: int
+    rule: str
+
+
+def node_name(node: str) -> str:
+    return node or "base station"
+
+
+class Topology:
+    def __init__(self, scenario: "Scenario") -> None:
+        self._scenario = scenario
+        count = sum(1 + len(client.via) for client in scenario.clients)
+        if count > MAX_LINKS:
+            raise InputError(f"the routes have {count:,} links; the limit is {MAX_LINKS:,}")
+        self.links: list[Link] = []
+        self.edges: list[Edge] = []
+        self.routes: list[range] = []
+        """Each client's links."""
+        self._edge_between: dict[frozenset[str], int] = {}
+        for index in range(len(scenario.clients)):
+            self._add_route(index)
+        wanted = scenario.transmissions_per_slot
+        self.most = count if isinstance(wanted, str) else min(count, wanted)
+        """How many links may send in one slot."""
+        self.has_relays = count > len(scenario.clients)
+        self.names = tuple(link.name for link in self.links)
+        if self.has_relays and len(set(self.names)) < count:
+            raise InputError("two links have one name: a client is named like client/relay")
+
+    def _add_route(self, index: int) -> None:
+        client, uplink = self._scenario.clients[index], self._scenario.uplink
+        nodes = [BASE_STATION, *(hop.relay for hop in client.via), client.name]
+        if len(set(nodes)) < len(nodes):
+            twice = next(node for node in nodes if nodes.count(node) > 1)
+            raise InputError(f"client {client.name}: its route has a loop through {brief(twice)}")
+        route, hops = [], len(nodes) - 1
+        for position, holder in enumerate((*client.via, client), 1):
+            ends = nodes[position - 1], nodes[position]
+            edge = self._edge(ends, channel_of(holder), index, is_own=holder is client)
+            name = client.name if holder is client else f"{client.name}/{ends[1]}"
+            hop, ends = (hops + 1 - position, ends[::-1]) if uplink else (position, ends)
+            route.append(Link(name, index, hop, hops, edge, *ends))
+        self.routes.append(range(len(self.links), len(self.links) + hops))
+        self.links += route[::-1] if uplink else route
+
+    def _edge(self, ends: tuple[str, str], channel: Any, client: int, *, is_own: bool) -> int:
+        position = self._edge_between.setdefault(frozenset(ends), len(self.edges))
+        if position == len(self.edges):
+            # A client's own hop draws what it would without relays.
+            stream = client if is_own else len(self._scenario.clients) + position
+            self.edges.append(Edge(ends, channel, stream))
+        elif (known := self.edges[position].channel) != channel:
+            raise InputError(
+                f"client {self._scenario.clients[client].name}: {_hop_name(ends)} has two "
+                f"channels, {brief(known)} and {brief(channel)}. Every route must describe it alike"
+            )
+        return position
+
+    @cached_property
+    def p(self) -> tuple[float, ...]:
+        """For each link, the long-run share of slots in which its hop delivers."""
+        by_edge = [float(edge.channel.p) for edge in self.edges]
+        return tuple(by_edge[link.edge] for link in self.links)
+
+    @cached_property
+    def limits(self) -> tuple[Limit, ...]:
+        """Every rule but the one on all links together."""
+        found: dict[tuple[tuple[int, ...], int], Limit] = {}
+        members = 0
+        for limit in self._all_limits():
+            if len(limit.links) > limit.limit:
+                found.setdefault(limit[:2], limit)
+            if (members := members + len(limit.links)) > MAX_GROUP_MEMBERS:
+                raise InputError(
+                    f"the conflicts and the interference make groups of more than "
+                    f"{MAX_GROUP_MEMBERS:,} links in all, which is the limit"
+                )
+        return tuple(found.values())
+
+    @cached_property
+    def binding_limits(self) -> tuple[Limit, ...]:
+        """Those that a scheduler can break without sending too many in all."""
+        return tuple(limit for limit in self.limits if limit.limit < self.most)
+
+    def _all_limits(self) -> Iterator[Limit]:
+        scenario, index_of = self._scenario, {name: i for i, name in enumerate(self.names)}
+        for position, conflict in enumerate(scenario.conflicts, 1):
+            with within(f"conflict {position}"):
+                for name in set(conflict.links).difference(index_of):
+                    raise unknown("link", name, index_of)
+            links = tuple(sorted(index_of[name] for name in conflict.links))
+            yield Limit(links, conflict.limit, f"conflict {position}")
+        if not (self.has_relays or scenario.interference):
+            return
+        on_edge, at_node = defaultdict[int, list[int]](list), defaultdict[str, list[int]](list)
+        for index, link in enumerate(self.links):
+            on_edge[link.edge].append(index)
+            at_node[link.sender].append(index)
+            at_node[link.receiver].append(index)
+        for position, edge in enumerate(self.edges):
+            yield Limit(tuple(on_edge[position]), 1, f"sharing {_hop_name(edge.ends)}")
+        for node, touching in at_node.items() if scenario.interference else ():
+            yield Limit(tuple(touching), 1, f"half duplex at {node_name(node)}")
+        for position, edge in enumerate(self.edges if scenario.interference == 2 else ()):
+            near = [at_node[end] for end in edge.ends]
+            if min(map(len, near)) > len(on_edge[position]):  # or it is one end's group again
+                links = tuple(sorted({*near[0], *near[1]}))
+                yield Limit(links, 1, f"interference across {_hop_name(edge.ends)}")
+
+    @cached_property
+    def limits_on(self) -> list[list[Limit]]:
+        """For each link, the limits that it counts towards. The last is the one on all links."""
+        on: list[list[Limit]] = [[] for _ in self.links]
+        overall = Limit(tuple(range(len(on))), self.most, "transmissions_per_slot")
+        for limit in (*self.limits, overall):
+            for link in limit.links:
+                on[link].append(limit)
+        return on
+
+    def broken_limit(self, links: list[int]) -> tuple[Limit, list[int]] | None:
+        """The first limit that these links break together, and those that count towards it."""
+        counted: dict[int, list[int]] = {}
+        for link in links:
+            for limit in self.limits_on[link]:
+                (within_it := counted.setdefault(id(limit), [])).append(link)
+                if len(within_it) > limit.limit:
+                    return limit, within_it
+        return None
+
+
+def _hop_name(ends: tuple[str, str]) -> str:
+    return "the hop between {} and {}".format(*map(node_name, ends))

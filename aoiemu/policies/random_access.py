@@ -1,0 +1,41 @@
+"""Random access: nobody coordinates, and each waiting link sends with a probability of its own."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from aoiemu.errors import InputError, brief
+from aoiemu.model.scenario import Scenario
+from aoiemu.model.streams import one_by_one
+from aoiemu.policies.base import Decider
+from aoiemu.policies.knowledge import Knowledge
+from aoiemu.policies.priority import PriorityPolicy
+from aoiemu.policies.selection import next_sender
+
+
+@dataclass(frozen=True)
+class RandomAccessPolicy(PriorityPolicy):
+    """Its function gives a probability. Each decision takes a number, and one more a sender."""
+
+    is_scheduled = False
+
+    def check(self, score: Any, link: str) -> None:
+        super().check(score, link)
+        if not 0 <= score <= 1:
+            raise InputError(f"the probability of {link} is {brief(score)}, and not in [0, 1]")
+
+    def needs_a_check(self, scores: list[Any]) -> bool:
+        return super().needs_a_check(scores) or not 0 <= min(scores) <= max(scores) <= 1
+
+    def start(self, scenario: Scenario, knowledge: Knowledge, rng: np.random.Generator) -> Decider:
+        score, numbers = self.scorer(scenario, knowledge), one_by_one(rng)
+
+        def select() -> list[int]:
+            links, given = score(sorted(knowledge.candidates))
+            chances, senders, at = list(map(float, given)), [], -1
+            while (at := next_sender(chances, at + 1, next(numbers))) < len(links):
+                senders.append(links[at])
+            return senders
+
+        return Decider(select)

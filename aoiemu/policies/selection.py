@@ -1,0 +1,122 @@
+"""How policies fill a slot with links. The emulator and the twin both call these.
+
+Most write their links to `picks`, and return how many there are.
+"""
+
+from typing import Any
+
+from aoiemu.model.medium import Groups, least_room, occupy, vacate
+
+
+def take_greedily(groups: Groups, order: Any, count: int, picks: Any) -> int:
+    """The first `count` links of `order` in turn, each unless it would break a limit."""
+    taken = 0
+    for at in range(count):
+        if taken == groups.most:
+            break
+        if least_room(groups, order[at]) > 0:
+            occupy(groups, order[at], 1)
+            picks[taken], taken = order[at], taken + 1
+    vacate(groups, picks, taken)
+    return taken
+
+
+def take_highest_total(
+    groups: Groups, order: Any, count: int, scores: Any, trail: Any, picks: Any
+) -> int:
+    """`order` is by falling score, `scores` is by link, and `trail` is room for the search."""
+    taken = search(groups, order, count, scores, trail, picks)
+    for at in range(taken):
+        occupy(groups, picks[at], 1)
+    for at in range(count):  # a link that adds nothing to the total is still sent if it fits
+        link = order[at]
+        is_free = taken < groups.most and scores[link] >= 0 and least_room(groups, link) > 0
+        for step in range(taken):
+            is_free &= picks[step] != link
+        if is_free:
+            occupy(groups, link, 1)
+            picks[taken], taken = link, taken + 1
+    vacate(groups, picks, taken)
+    return taken
+
+
+def search(groups: Groups, order: Any, count: int, scores: Any, trail: Any, picks: Any) -> int:
+    """Branch and bound. Greedy taking is tried first, and only a higher total replaces a set."""
+    best, taken, depth, at = 0.0, 0, 0, 0
+    while True:
+        total = 0.0
+        for step in range(depth):
+            total += scores[order[trail[step]]]
+        if total > best:
+            best, taken = total, depth
+            for step in range(depth):
+                picks[step] = order[trail[step]]
+        first, places = -1, groups.most - depth
+        for later in range(at, count):  # the most that the rest could add
+            if places > 0 and scores[order[later]] > 0 and least_room(groups, order[later]) > 0:
+                total, places = total + scores[order[later]], places - 1
+                first = later if first < 0 else first
+        if total > best:
+            occupy(groups, order[first], 1)
+            trail[depth], depth, at = first, depth + 1, first + 1
+        elif depth == 0:
+            return taken
+        else:
+            depth -= 1
+            occupy(groups, order[trail[depth]], -1)
+            at = trail[depth] + 1
+
+
+def take_by_shares(most: int, bounds: Any, number: float, picks: Any) -> int:
+    """Systematic sampling: `bounds` adds up the shares, and each link is taken with its own."""
+    taken = 0
+    for link in range(len(bounds)):
+        if taken < most and number + taken < bounds[link]:
+            picks[taken], taken = link, taken + 1
+    return taken
+
+
+def take_by_draws(groups: Groups, weights: Any, numbers: Any, picks: Any) -> int:
+    """One at a time among the links that still fit, by `weights`. It uses them up."""
+    taken = 0
+    while taken < groups.most:
+        total = 0.0
+        for link in range(len(weights)):
+            if weights[link] > 0 and least_room(groups, link) <= 0:
+                weights[link] = 0.0
+            total += weights[link]
+        if total == 0:
+            break
+        pick, target, below = 0, numbers[taken] * total, 0.0
+        for link in range(len(weights)):
+            if weights[link] > 0 and below <= target:
+                pick = link
+            below += weights[link]
+        occupy(groups, pick, 1)
+        picks[taken], taken, weights[pick] = pick, taken + 1, 0.0
+    vacate(groups, picks, taken)
+    return taken
+
+
+def take_in_turn(groups: Groups, first: int, picks: Any) -> int:
+    """From `first` on and round again, up to the first link that does not fit."""
+    taken, links = 0, len(groups.starts) - 1
+    while taken < groups.most and least_room(groups, (first + taken) % links) > 0:
+        picks[taken] = (first + taken) % links
+        occupy(groups, picks[taken], 1)
+        taken += 1
+    vacate(groups, picks, taken)
+    return taken
+
+
+def next_sender(chances: Any, first: int, number: float) -> int:
+    """Of links that each send with their own chance, the first from `first` on that does.
+
+    It is past the end if none does. One number settles that, however many links stay silent.
+    """
+    silence = 1.0
+    for at in range(first, len(chances)):
+        silence *= 1 - max(chances[at], 0.0)
+        if silence <= number:
+            return at
+    return len(chances)
