@@ -7,6 +7,8 @@ import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
+from aoiemu.notebook import in_notebook
+
 
 class InputError(ValueError):
     """A scenario, file or argument that cannot be used. The message names the cause."""
@@ -89,3 +91,11 @@ def warn(message: str) -> None:
     while frame and frame.f_globals.get("__name__", "").startswith("aoiemu."):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, AoiemuWarning, stacklevel=level)
+
+
+def notice(message: str) -> None:
+    """Something routine that leaves the result as it is. A notebook would show a warning in red."""
+    if in_notebook():
+        print(message)
+    else:
+        warn(message)

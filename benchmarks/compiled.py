@@ -57,6 +57,17 @@ def one_core():
         show(f"M = {count}, arrivals and Gilbert-Elliott channels", 1 / speed, "ticks a slot")
 
 
+def extras():
+    """What distributions and curves add to a study."""
+    short = aoiemu.Scenario([aoiemu.Client(2 / 3, 2), aoiemu.Client(1 / 7)], frames=200)
+    for what, scenario, runs in (("M = 20", fig7_network(20), 40), ("200 slots", short, 20_000)):
+        study = partial(compare, scenario, "max_weight", runs=runs)
+        both = partial(study, distributions=True, curves=True)
+        show(
+            f"with distributions and curves: {what}", ticks(both, 5) / ticks(study, 5), "times", "2"
+        )
+
+
 def audits():
     """The audit's share of the time, as a study of the paper's figures would meet it."""
     two_clients = aoiemu.Scenario([aoiemu.Client(2 / 3, 2), aoiemu.Client(1 / 7)], 3, 200)
@@ -98,6 +109,7 @@ if __name__ == "__main__":
         "s",
     )
     one_core()
+    extras()
     audits()
     two_cores()
     memory()

@@ -9,11 +9,12 @@ from pathlib import Path
 
 from aoiemu import Client, Scenario
 from aoiemu.analysis.ledger import decisions
-from aoiemu.analysis.reducer import Reducer, totals_of
+from aoiemu.analysis.recorder import record
 from aoiemu.compiled.engine import Twin
 from aoiemu.emulator.network import emulate
 from aoiemu.events import Decision, Delivery, Idle
 from aoiemu.model.description import rebuild
+from aoiemu.model.recording import Recording, joined
 from aoiemu.policies.lookup import policy_for, resolve
 
 ROOT = Path(__file__).parents[1]
@@ -86,10 +87,12 @@ class Newest:
 
 
 def assert_twins(scenario, policy, replication=0):
-    first = max(0, replication - 1)  # so that state left by an earlier replication would show
-    compiled, picks = Twin(scenario, resolve(policy)).trace(scenario, range(first, replication + 1))
-    events, reducer = events_of(scenario, policy, replication), Reducer(scenario)
-    assert picks == list(decisions(scenario, events))
-    reducer.take(events)
-    for name, emulated in totals_of(reducer.finish())._asdict().items():
-        assert getattr(compiled, name)[-1].tolist() == emulated.tolist(), name
+    recording = Recording(distributions=True, points=7)
+    # From the one before, so that state left by an earlier replication would show.
+    replications = range(max(0, replication - 1), replication + 1)
+    compiled, picks = Twin(scenario, resolve(policy), recording).trace(scenario, replications)
+    runs = [events_of(scenario, policy, each) for each in replications]
+    assert picks == list(decisions(scenario, runs[-1]))
+    emulated = joined([record(scenario, [events], recording) for events in runs])
+    for name, expected in emulated.columns().items():
+        assert compiled.columns()[name].tolist() == expected.tolist(), name

@@ -107,6 +107,7 @@ def test_the_plot_draws_the_table():
     assert figure.legends[0].get_texts()[0].get_text() == r"_\$mine\$"
 
 
+@pytest.mark.filterwarnings("ignore:varying")
 def test_text_stays_text_in_a_spreadsheet():
     def build(**_):
         return fig6()

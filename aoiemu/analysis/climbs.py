@@ -3,6 +3,9 @@
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from aoiemu.events.schema import Delivery, Event, FrameEnd
 from aoiemu.model.scenario import Scenario
 
@@ -64,3 +67,16 @@ def corners(
             ends = max(window[0], climb.first_frame), climb.last_frame
             found[climb.client] += [(frame, frame - climb.held) for frame in ends]
     return found
+
+
+def ages_by_frame(
+    scenario: Scenario, batches: Iterable[list[Event]], names: list[str], window: tuple[int, int]
+) -> NDArray[np.int64]:
+    """A row for each frame of the window, and a column for each of these clients."""
+    first, column_of = window[0], {name: at for at, name in enumerate(names)}
+    held = np.zeros((window[1] - first + 1, len(names)), np.int64)
+    for climb in climbs(scenario, batches, until=window[1]):
+        if climb.client in column_of and climb.last_frame >= first:
+            rows = slice(max(0, climb.first_frame - first), climb.last_frame - first + 1)
+            held[rows, column_of[climb.client]] = climb.held
+    return np.arange(first, window[1] + 1)[:, None] - held

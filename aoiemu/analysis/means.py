@@ -1,29 +1,60 @@
-"""Means over replications, with their intervals."""
+"""Means over replications, with Student's intervals. One replication has no interval."""
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+Values = NDArray[np.float64]
+
 
 @dataclass(frozen=True)
 class Mean:
-    """A mean over replications, with Student's interval. One replication has no interval."""
-
     value: float
     stderr: float | None
     ci_low: float | None
     ci_high: float | None
 
 
-def mean_of(values: NDArray[np.float64], confidence: float) -> Mean:
+class Band(NamedTuple):
+    """Means along a curve. The ends of the intervals are NaN where there are none."""
+
+    value: Values
+    ci_low: Values
+    ci_high: Values
+
+
+def _defined(values: Values | None) -> Values:
+    """NaN is, say, the delay in a run without deliveries."""
+    return np.zeros(0) if values is None else values[~np.isnan(values)]
+
+
+def average(values: Values | None) -> float | None:
+    defined = _defined(values)
+    return math.fsum(defined.tolist()) / len(defined) if len(defined) else None
+
+
+def mean_of(values: Values | None, confidence: float) -> Mean | None:
+    if (mean := average(values)) is None:
+        return None
+    if len(defined := _defined(values)) < 2:
+        return Mean(mean, None, None, None)
+    variance = math.fsum(((defined - mean) ** 2).tolist()) / (len(defined) - 1)
+    stderr = math.sqrt(variance / len(defined))
+    half_width = stderr * _quantile(len(defined), confidence)
+    return Mean(mean, stderr, mean - half_width, mean + half_width)
+
+
+def band_of(rows: Values, confidence: float) -> Band:
+    mean, half_width = rows.mean(axis=0), np.full(rows.shape[1], math.nan)
+    if (runs := len(rows)) > 1:
+        half_width = rows.std(axis=0, ddof=1) / math.sqrt(runs) * _quantile(runs, confidence)
+    return Band(mean, mean - half_width, mean + half_width)
+
+
+def _quantile(runs: int, confidence: float) -> float:
     from scipy.special import stdtrit
 
-    mean = math.fsum(values.tolist()) / len(values)
-    if len(values) < 2:
-        return Mean(mean, None, None, None)
-    variance = math.fsum(((values - mean) ** 2).tolist()) / (len(values) - 1)
-    stderr = math.sqrt(variance / len(values))
-    half_width = stderr * float(stdtrit(len(values) - 1, (1 + confidence) / 2))
-    return Mean(mean, stderr, mean - half_width, mean + half_width)
+    return float(stdtrit(runs - 1, (1 + confidence) / 2))

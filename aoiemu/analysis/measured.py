@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from aoiemu.analysis.statistics import PERCENTILES
+from aoiemu.model.recording import PERCENTILES
 
 Array = NDArray[Any]
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from aoiemu.analysis.ages import AgeCounts
 from aoiemu.events.schema import (
@@ -23,6 +24,7 @@ from aoiemu.events.schema import (
     RelayDiscard,
     Transmission,
 )
+from aoiemu.model.recording import compacted
 from aoiemu.model.scenario import Scenario, midpoint
 from aoiemu.model.totals import Totals
 
@@ -72,6 +74,8 @@ class _Receiver:
     unacknowledged: set[int] | None
     """Delivered packets that the base station still holds, if its feedback is imperfect."""
     counted_to: int = 0
+    age_sum: int = 0
+    """With the warm-up."""
     last_delivery: int = 0
     tally: Tally = field(default_factory=Tally)
 
@@ -79,12 +83,16 @@ class _Receiver:
         if frame > self.counted_to:
             first, last = self.counted_to + 1 - self.held, frame - self.held
             self.tally.ages.add_climb(first, last, ends_in_peak)
+            self.age_sum += (first + last) * (frame - self.counted_to) // 2
             self.counted_to = frame
 
 
 class Reducer:
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, checkpoints: Iterable[int] = ()) -> None:
         self.scenario = scenario
+        self.curve: list[float] = []
+        """At each checkpoint: the sum of weight times age, from frame 1 on."""
+        self._checkpoints = set(checkpoints)
         self.frames = 0
         """Whole frames taken so far."""
         self._receivers = {
@@ -109,6 +117,8 @@ class Reducer:
                 self._deliver(event)
             elif type(event) is FrameEnd:
                 self.frames = event.frame
+                if event.frame in self._checkpoints:
+                    self._mark()
                 if event.frame == self.scenario.warmup:
                     self._restart()
                 elif event.frame == self._midpoint:
@@ -172,6 +182,13 @@ class Reducer:
         flow.drops[reason] += 1
         flow.packet_frames += gone_from
 
+    def _mark(self) -> None:
+        total = 0.0
+        for weight, receiver in zip(self.scenario.weights, self._receivers.values(), strict=True):
+            receiver.count_ages(self.frames, ends_in_peak=False)
+            total += weight * receiver.age_sum
+        self.curve.append(total)
+
     def _restart(self) -> None:
         for receiver, tally in zip(self._receivers.values(), self.finish(), strict=True):
             waiting = tally.waiting
@@ -193,7 +210,13 @@ class Reducer:
         return [receiver.tally for receiver in self._receivers.values()]
 
 
-def totals_of(tallies: list[Tally]) -> Totals:
+def steps_of(tallies: list[Tally]) -> NDArray[np.int64]:
+    """As `Recorded.steps`."""
+    rows = [(at, *step) for at, tally in enumerate(tallies) for step in tally.ages.steps().items()]
+    return compacted(np.array(rows, np.int64))
+
+
+def totals_of(tallies: list[Tally], threshold: int) -> Totals:
     rows = [
         (
             tally.ages.total,
@@ -211,6 +234,11 @@ def totals_of(tallies: list[Tally]) -> Totals:
             tally.collisions,
             tally.empty_polls,
             tally.busy_slots,
+            tally.duplicates,
+            tally.ages.peaks,
+            tally.ages.peak_sum,
+            tally.ages.frames_above(threshold),
+            tally.packet_frames,
         )
         for tally in tallies
     ]

@@ -98,17 +98,9 @@ def doubts_about_interval(
     runs, mean = len(values), float(values.mean())
     if runs < 2:
         return []
-    deviation = float(values.std())
-    stderr = deviation / np.sqrt(runs)
-    texts = list(_rare_states(scenario, runs, max(stderr / 2, _NEGLIGIBLE * mean)))[:1]
+    stderr = float(values.std()) / np.sqrt(runs)
+    texts = [*_rare_states(scenario, runs, max(stderr / 2, _NEGLIGIBLE * mean))][:1] + _skew(values)
     if stderr > _NEGLIGIBLE * mean / 2:
-        # Past this, a 95% interval misses about half as often again as it should.
-        skew = float(np.mean(((values - mean) / deviation) ** 3))
-        if skew**2 > max(9, runs / 10):
-            texts.append(
-                f"the {runs:,} runs are too skewed for their interval: a few lie far from the "
-                f"rest (skewness {skew:.1f})"
-            )
         rare = totals.deliveries.sum(axis=0) < _FEWEST_EVENTS
         if rare.any() and scenario.frames - scenario.warmup >= _FEWEST_FRAMES:
             texts.append(
@@ -116,6 +108,32 @@ def doubts_about_interval(
                 f"packets reach {_clients(scenario, rare)}"
             )
     return [Doubt(text, True) for text in texts]
+
+
+def doubts_about_figure(name: str, values: NDArray[np.float64]) -> list[Doubt]:
+    """For a figure other than EWSAoI, which may rest on rarer events or be undefined in a run."""
+    defined = values[~np.isnan(values)]
+    if missing := len(values) - len(defined):
+        return [Doubt(f"{name} leaves out the {missing:,} runs in which it has no value", False)]
+    if name.endswith("share_above_threshold") and (seen := np.count_nonzero(values)) < min(
+        len(values), _FEWEST_EVENTS
+    ):
+        return [
+            Doubt(f"too few runs for an interval: the age passes the threshold in {seen}", True)
+        ]
+    return [Doubt(text, True) for text in _skew(values)]
+
+
+def _skew(values: NDArray[np.float64]) -> list[str]:
+    runs, mean, deviation = len(values), values.mean(), values.std()
+    if deviation / np.sqrt(runs) <= _NEGLIGIBLE * abs(mean) / 2:
+        return []
+    scaled = (values - mean) / deviation
+    skew = float(np.mean(scaled * scaled * scaled))
+    # Past this, a 95% interval misses about half as often again as it should.
+    cause = f"a few lie far from the rest (skewness {skew:.1f})"
+    is_skewed = skew**2 > max(9, runs / 10)
+    return [f"the {runs:,} runs are too skewed for their interval: {cause}"] * is_skewed
 
 
 def _rare_states(scenario: Scenario, runs: int, matters: float) -> Iterator[str]:

@@ -1,16 +1,19 @@
 """The statistics of a run, from its events alone. docs/model.md defines each."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from functools import partial
 
-from aoiemu.analysis.reducer import Reducer, Tally, totals_of
+import numpy as np
+from numpy.typing import NDArray
+
+from aoiemu.analysis.reducer import Reducer, Tally, steps_of, totals_of
 from aoiemu.analysis.settling import doubts_about_runs
 from aoiemu.errors import InputError
 from aoiemu.events.schema import Event
+from aoiemu.model.recording import PERCENTILES
 from aoiemu.model.scenario import Client, Scenario
 from aoiemu.model.totals import Totals, network_figures
-
-PERCENTILES = (50, 90, 95, 99)
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,7 @@ class Statistics:
     clients: tuple[ClientStatistics, ...]
     warnings: list[str]
     """Signs that the run has not settled."""
+    _steps: Callable[[], NDArray[np.int64]] = field(compare=False)
 
 
 def reduce_events(scenario: Scenario, batches: Iterable[list[Event]]) -> Statistics:
@@ -79,13 +83,14 @@ def reduce_events(scenario: Scenario, batches: Iterable[list[Event]]) -> Statist
         past = f" past the warm-up of {scenario.warmup}" if scenario.warmup else ""
         raise InputError(f"the log is partial, and holds no whole frame{past}")
     tallies = reducer.finish()
-    totals = totals_of(tallies)
+    totals = totals_of(tallies, scenario.threshold)
     figures = network_figures(totals, scenario.weights, scenario.slots_per_frame, counted)
     one_run = Totals(*(column[None] for column in totals))
     doubts = doubts_about_runs(scenario, one_run) if reducer.frames == scenario.frames else []
     return Statistics(
         **{name: float(value) for name, value in figures.items()},
         frames=reducer.frames,
+        _steps=partial(steps_of, tallies),
         warnings=[doubt.text for doubt in doubts],
         clients=tuple(
             _client_statistics(client, tally, counted, scenario.threshold)

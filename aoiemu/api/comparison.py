@@ -1,24 +1,25 @@
 """Policies side by side at one scenario."""
 
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any, Unpack
 
-from aoiemu.analysis.means import Mean
-from aoiemu.api.arguments import PathLike
+import msgspec
+
+from aoiemu.analysis.distribution import Distribution, distribution_of
+from aoiemu.api.arguments import Names, PathLike, chosen_names
 from aoiemu.api.run_report import Report
 from aoiemu.api.runs import run
 from aoiemu.api.tabular import Tabular
+from aoiemu.display.look import DISTRIBUTIONS, MEANS, Look
 from aoiemu.display.sheet import Sheet
 from aoiemu.display.sheets import study_sheets
-from aoiemu.display.text import level
 from aoiemu.errors import InputError, unknown
 from aoiemu.exact.bounds import ewsaoi_bound
 from aoiemu.model.scenario import Scenario
-from aoiemu.policies.base import ResolvedPolicy
 from aoiemu.policies.lookup import PolicyLike
-from aoiemu.study.estimates import Estimate, Estimator
+from aoiemu.study.curves import Curves, curves_of
+from aoiemu.study.estimates import Estimator
 from aoiemu.study.plan import Point, Study
-from aoiemu.study.samples import FIGURES
 
 if TYPE_CHECKING:
     import polars
@@ -28,16 +29,17 @@ if TYPE_CHECKING:
 class Comparison(Tabular):
     """`policies` has an estimate for each policy, and `errors` the reason for any it lacks."""
 
-    def __init__(self, study: Study, point: Point, policies: dict[str, ResolvedPolicy]) -> None:
-        self._study, self._point, self._resolved = study, point, policies
+    def __init__(self, study: Study, point: Point) -> None:
+        self._study, self._point, self._estimator = study, point, Estimator(study, point)
         self.parameters = point.parameters
         self.baseline = study.baseline
         self.confidence = study.confidence
+        self.figure = study.figure
+        """The one that is printed and differenced."""
         self.optimum = point.optimum
         """The optimal policy's exact EWSAoI over the same frames, if it was computed."""
         self.lower_bound = ewsaoi_bound(point.scenario) if point.scenario else None
         """On the long-run EWSAoI, where one is known."""
-        self._estimator = Estimator(study, point)
         self.policies = {each: self._estimator.estimate(each) for each in self._estimator.samples}
         self.errors = {
             label: point.error or point.cells[label].error or "it has not been run"
@@ -60,96 +62,105 @@ class Comparison(Tabular):
         overwrite: bool = False,
     ) -> Report:
         """Emulate one replication again, by default the policy's worst."""
+        resolved = self._point.policies
         if not isinstance(policy, str):
-            given = (label for label, each in self._resolved.items() if each.code is policy)
+            given = (x for x, each in self._study.given.items() if policy in (each, each.code))
             policy = next(given, str(policy))
         if policy not in self.policies:
             raise unknown("policy", policy, self.policies)
-        if policy not in self._resolved:
+        if policy not in resolved:
             raise InputError("a store holds no code: call run(point.scenario, policy, ...) instead")
         if replication is None:
             replication = self.policies[policy].worst_replication
-        resolved = cast(PolicyLike, self._resolved[policy])
-        return run(self.scenario, resolved, replication=replication, log=log, overwrite=overwrite)
+        chosen = resolved[policy]
+        return run(self.scenario, chosen, replication=replication, log=log, overwrite=overwrite)
 
     def to_dict(self) -> dict[str, Any]:
         return {
             "parameters": self.parameters,
             "baseline": self.baseline,
             "confidence": self.confidence,
+            "figure": self.figure,
             "lower_bound": self.lower_bound,
             "optimum": self.optimum,
-            "policies": {label: asdict(estimate) for label, estimate in self.policies.items()},
+            "policies": {
+                label: asdict(each)
+                | msgspec.to_builtins({"figures": each.figures, "clients": each.clients})
+                for label, each in self.policies.items()
+            },
             "errors": self.errors,
         }
 
     def to_polars(self) -> "polars.DataFrame":
         """A row for each policy."""
-        import polars as pl
-
-        kinds = {"runs": pl.Int64, "worst_replication": pl.Int64, "engine": pl.String}
-        names = [
-            name for name in Estimate.__dataclass_fields__ if name not in ("mean_age", "warnings")
-        ]
-        schema = {"policy": pl.String} | {name: kinds.get(name, pl.Float64) for name in names}
-        schema |= {"lower_bound": pl.Float64, "optimum": pl.Float64, "error": pl.String}
-        schema |= {"warnings": pl.String}
-        rows = [
-            (
-                label,
-                *(getattr(self.policies.get(label), name, None) for name in names),
-                *(self.lower_bound, self.optimum, self.errors.get(label)),
-                "; ".join(getattr(self.policies.get(label), "warnings", ())) or None,
-            )
-            for label in self._study.policies
-        ]
-        return self._with_parameters(pl.DataFrame(rows, schema, orient="row"))
+        references = {"lower_bound": self.lower_bound, "optimum": self.optimum}
+        results = self._estimator, self.policies, self.errors, references
+        return self._table("by_policy", self._study, *results)
 
     def replications(self) -> "polars.DataFrame":
         """A row for each policy and replication."""
-        import polars as pl
+        return self._table("by_replication", self._study, self._estimator)
 
-        schema = {"policy": pl.String, "replication": pl.Int64} | dict.fromkeys(FIGURES, pl.Float64)
-        tables = [
-            pl.DataFrame(
-                [
-                    [label] * len(rows),
-                    rows.replications,
-                    *(self._estimator.figures[label][f] for f in FIGURES),
-                ],
-                schema,
-                orient="col",
-            )
-            for label, rows in self._estimator.samples.items()
-        ]
-        table = pl.concat([pl.DataFrame(schema=schema), *tables]).fill_nan(None)
-        return self._with_parameters(table)
+    def figures(self) -> "polars.DataFrame":
+        """A row for each policy and figure, of the network (with no client) and of each client."""
+        return self._table("by_figure", self.policies)
 
-    def _with_parameters(self, table: "polars.DataFrame") -> "polars.DataFrame":
-        import polars as pl
+    def distribution(self, clients: Names = None) -> "polars.DataFrame":
+        """A row for each policy and age, over all runs and these clients. Needs `distributions`."""
+        return self._table("by_age", "policy", self._distributions(clients))
 
-        leading = [
-            pl.Series(f"parameter_{name}" if name in table.columns else name, [value]).gather(
-                [0] * len(table)
-            )
-            for name, value in self.parameters.items()
-        ]
-        return pl.DataFrame([*leading, *table.get_columns()])
+    def curves(self) -> "polars.DataFrame":
+        """A row for each policy and stretch of frames. Needs `curves`."""
+        return self._table("by_frame", self._curves())
 
-    def plot(self, path: PathLike | None = None) -> "Figure":
-        """Each policy's EWSAoI and interval, beside the optimum and the bound."""
-        from aoiemu.display.canvas import finish
-        from aoiemu.display.curves import draw_ranking
+    def plot(
+        self,
+        path: PathLike | None = None,
+        *,
+        kind: str = "mean",
+        y: str | None = None,
+        clients: Names = None,
+        **look: Unpack[Look],
+    ) -> "Figure":
+        """Each policy's figure `y`, by default the study's, or its paired "difference".
 
-        means = {
-            label: cast(Mean, self._estimator.mean(label, "ewsaoi")) for label in self.policies
-        }
-        marks = [
-            (label + " (!)" * bool(self.policies[label].warnings), m.value, m.ci_low, m.ci_high)
-            for label, m in means.items()
-        ]
-        caption = f"{FIGURES['ewsaoi']}, with {level(self.confidence)} intervals"
-        return finish(draw_ranking(marks, self.optimum, self.lower_bound, caption), path)
+        The kinds "cdf" and "tail" draw the distribution of these clients' ages, and "over_time",
+        "running_mean" and "regret" the curves.
+        """
+        from aoiemu.display import study_plots
+        from aoiemu.display.canvas import drawing
+
+        if (y and kind not in MEANS) or (clients and kind not in DISTRIBUTIONS):
+            raise InputError(f"a plot of kind {kind!r} takes no {'y' if y else 'clients'}")
+        with drawing(path, look) as canvas:
+            names = chosen_names("client", clients, self.scenario.names)
+            study_plots.comparison(canvas, self, kind, y or self.figure, names)
+        figure: Figure = canvas.figure
+        return figure
+
+    def _table(self, name: str, *arguments: object) -> "polars.DataFrame":
+        from aoiemu.study import tables  # polars is slow to load
+
+        return tables.with_parameters(getattr(tables, name)(*arguments), self.parameters)
+
+    def _references(self, figure: str) -> tuple[float | None, float | None]:
+        """The optimum and the bound, if they are known in this figure's terms."""
+        return (self.optimum, self.lower_bound) if figure == "ewsaoi" else (None, None)
+
+    def _distributions(self, clients: Names) -> dict[str, Distribution]:
+        if not self._study.recording.distributions:
+            raise InputError("this study kept no distributions: run it with distributions=True")
+        names = self._point.scenario.names if self._point.scenario else ()
+        wanted = set(chosen_names("client", clients, names)) if names else set()
+        chosen = [index for index, name in enumerate(names) if name in wanted]
+        samples = self._estimator.samples.items()
+        return {label: distribution_of(each.columns["steps"], chosen) for label, each in samples}
+
+    def _curves(self) -> dict[str, Curves]:
+        return curves_of(self._study, self._estimator)
 
     def _sheet(self) -> Sheet:
         return study_sheets.comparison(self)
+
+    def _paper_sheet(self) -> Sheet:
+        return study_sheets.comparison(self, for_paper=True)

@@ -15,6 +15,7 @@ from aoiemu.errors import InputError
 from aoiemu.files.recordings import outcome_heading, read_outcomes, sole_column
 from aoiemu.files.table_sources import read_table, table_of
 from aoiemu.model.channels import BernoulliChannel, GilbertElliottChannel
+from aoiemu.notebook import option
 
 
 @dataclass(frozen=True, repr=False)
@@ -61,7 +62,7 @@ def fit(data: Any, column: str | None = None, *, encoding: str | None = None) ->
     else:
         is_table = isinstance(data, dict) or hasattr(data, "columns")
         table = table_of(data if is_table else {"outcomes": data})
-    position = sole_column(table, column, "--column")
+    position = sole_column(table, column, option("column"))
     outcomes = read_outcomes(table, position, None).to_numpy().astype(np.uint8)
     if not outcomes.any():
         raise InputError(f"{table.origin}: nothing was delivered, so there is no channel to fit")

@@ -3,7 +3,7 @@
 import os
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import msgspec
 import polars as pl
@@ -11,6 +11,7 @@ import polars as pl
 from aoiemu.analysis.measured import Sawtooth, SourceStatistics, measure_sources
 from aoiemu.api.arguments import Names, PathLike, chosen_names
 from aoiemu.api.tabular import Tabular, table_of_statistics
+from aoiemu.display.look import Look
 from aoiemu.display.sheet import Sheet
 from aoiemu.display.sheets import measured_sheets
 from aoiemu.errors import InputError, warn
@@ -49,13 +50,18 @@ class Measurement(Tabular):
         """A row for each source."""
         return table_of_statistics([{"source": n, **asdict(s)} for n, s in self.sources.items()])
 
-    def plot(self, path: PathLike | None = None, *, sources: Names = None) -> "Figure":
+    def plot(
+        self, path: PathLike | None = None, *, sources: Names = None, **look: Unpack[Look]
+    ) -> "Figure":
         """Age sawtooths and inter-delivery histograms, by default of the first 8 sources."""
-        from aoiemu.display.canvas import finish
+        from aoiemu.display.canvas import drawing
         from aoiemu.display.sawtooth import draw_measurement
 
         names = chosen_names("source", sources, list(self.sources))
-        return finish(draw_measurement(self, names if sources else names[:_PLOTTED_SOURCES]), path)
+        with drawing(path, look) as canvas:
+            draw_measurement(canvas, self, names if sources else names[:_PLOTTED_SOURCES])
+        figure: Figure = canvas.figure
+        return figure
 
     def _sheet(self) -> Sheet:
         return measured_sheets.measurement(self)

@@ -23,6 +23,7 @@ from aoiemu.errors import InputError, file_errors
 from aoiemu.events.reader import LogReader
 from aoiemu.events.schema import Delivery, Event
 from aoiemu.model.limits import MAX_PAGE_CLIENTS, MAX_PAGE_SLOTS
+from aoiemu.notebook import option
 
 _DEFAULT_SLOTS = 20_000
 
@@ -44,7 +45,9 @@ def view(
     stem = reader.path.name.partition(".jsonl")[0]
     page = reader.path.with_name(f"{stem}.html") if path is None else as_path("path", path)
     if page.exists() and (page.samefile(reader.path) or not (overwrite or _is_page(page))):
-        raise InputError(f"{page} exists. Choose another path, or replace it with --overwrite")
+        raise InputError(
+            f"{page} exists. Choose another path, or replace it with {option('overwrite')}"
+        )
     names = chosen_names("client", clients, reader.scenario.names)
     report, worst = _survey(reader, set(names))
     warn_if_partial(reader)

@@ -2,17 +2,22 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import msgspec
+import numpy as np
+from numpy.typing import NDArray
 
-from aoiemu.analysis.climbs import corners
+from aoiemu.analysis.climbs import ages_by_frame, corners
+from aoiemu.analysis.distribution import Distribution, distribution_of
 from aoiemu.analysis.statistics import Statistics
 from aoiemu.api.arguments import Frames, Names, PathLike, chosen_names, frame_range
 from aoiemu.api.result import Result
-from aoiemu.api.tabular import Tabular, table_of_statistics
+from aoiemu.api.tabular import Tabular, table_of_ages, table_of_statistics
+from aoiemu.display.look import DISTRIBUTIONS, Look
 from aoiemu.display.sheet import Sheet
 from aoiemu.display.sheets import run_sheet
+from aoiemu.errors import InputError, unknown
 from aoiemu.events.schema import Event
 from aoiemu.exact.bounds import ewsaoi_bound
 from aoiemu.model.scenario import Scenario
@@ -81,19 +86,61 @@ class Report(Statistics, Tabular):
         """A row for each client."""
         return table_of_statistics([asdict(client) for client in self.clients])
 
+    def ages(self, *, clients: Names = None, frames: Frames = None) -> NDArray[np.int64]:
+        """A row for each frame, the warm-up included, and a column for each client."""
+        names = chosen_names("client", clients, self.scenario.names)
+        return ages_by_frame(self.scenario, self._events(), names, frame_range(frames, self.frames))
+
+    def age_table(self, *, clients: Names = None, frames: Frames = None) -> "polars.DataFrame":
+        """The same as a data frame, with a row for each frame and client."""
+        ages, first = self.ages(clients=clients, frames=frames), frame_range(frames, self.frames)[0]
+        return table_of_ages(ages, first, chosen_names("client", clients, self.scenario.names))
+
+    def distribution(self, clients: Names = None) -> "polars.DataFrame":
+        """A row for each of these clients and each age."""
+        from aoiemu.study.tables import by_age
+
+        names = chosen_names("client", clients, self.scenario.names)
+        return by_age("client", self._distributions(names))
+
     def plot(
-        self, path: PathLike | None = None, *, clients: Names = None, frames: Frames = None
+        self,
+        path: PathLike | None = None,
+        *,
+        clients: Names = None,
+        frames: Frames = None,
+        kind: str = "sawtooth",
+        **look: Unpack[Look],
     ) -> "Figure":
-        """Age sawtooths and inter-delivery histograms, by default of 8 clients and 200 frames."""
-        from aoiemu.display.canvas import finish
+        """Age sawtooths and inter-delivery histograms, by default of 8 clients and 200 frames.
+
+        The kinds "cdf" and "tail" draw each client's distribution of age over the whole run.
+        """
+        from aoiemu.display.canvas import drawing
+        from aoiemu.display.lines import draw_distributions
         from aoiemu.display.sawtooth import draw_run
 
         scenario = self.scenario
         names = chosen_names("client", clients, scenario.names)
         names = names if clients else names[:_PLOTTED_CLIENTS]
+        if kind not in ("sawtooth", *DISTRIBUTIONS):
+            raise unknown("kind of plot", kind, ("sawtooth", *DISTRIBUTIONS))
+        if kind in DISTRIBUTIONS and frames is not None:
+            raise InputError("a distribution covers all the counted frames")
         default = (scenario.warmup + 1, scenario.warmup + _PLOTTED_FRAMES)
         window = frame_range(default if frames is None else frames, self.frames)
-        return finish(draw_run(self, corners(scenario, self._events(), names, window)), path)
+        with drawing(path, look) as canvas:
+            if kind in DISTRIBUTIONS:
+                laws = {f"client {n}": law for n, law in self._distributions(names).items()}
+                draw_distributions(canvas, laws, tail=kind == "tail")
+            else:
+                draw_run(canvas, self, corners(scenario, self._events(), names, window))
+        figure: Figure = canvas.figure
+        return figure
+
+    def _distributions(self, names: list[str]) -> dict[str, Distribution]:
+        steps, index_of = self._steps(), {name: at for at, name in enumerate(self.scenario.names)}
+        return {name: distribution_of(steps, [index_of[name]]) for name in names}
 
     def _sheet(self) -> Sheet:
         return run_sheet.sheet(self)

@@ -1,12 +1,13 @@
 """Exact values of policies, without sampling."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import msgspec
 
 from aoiemu.api.arguments import PathLike, Policies, ScenarioLike, as_scenario
 from aoiemu.api.result import Result
+from aoiemu.display.look import Look
 from aoiemu.display.sheet import Sheet
 from aoiemu.display.sheets import exact_sheets
 from aoiemu.exact.bounds import ewsaoi_bound
@@ -44,13 +45,16 @@ class Solution(Result):
             "policies": msgspec.to_builtins(self.policies),
         }
 
-    def plot(self, path: PathLike | None = None) -> "Figure":
+    def plot(self, path: PathLike | None = None, **look: Unpack[Look]) -> "Figure":
         """For two clients: whom the optimum and each policy serve first, at each pair of ages."""
-        from aoiemu.display.canvas import finish
+        from aoiemu.display.canvas import drawing
         from aoiemu.display.decision_map import draw_decision_maps
 
         maps = decision_maps(self.scenario, self._resolved, long_run=self.long_run)
-        return finish(draw_decision_maps(self.scenario.names, maps), path)
+        with drawing(path, look) as canvas:
+            draw_decision_maps(canvas, self.scenario.names, maps)
+        figure: Figure = canvas.figure
+        return figure
 
     def _sheet(self) -> Sheet:
         return exact_sheets.solution(self)

@@ -15,23 +15,26 @@ from aoiemu.api.arguments import (
 from aoiemu.api.comparison import Comparison
 from aoiemu.api.sweep_result import Sweep
 from aoiemu.display.progress import progress_bar
-from aoiemu.errors import InputError, PolicyError, unknown, warn
+from aoiemu.errors import InputError, PolicyError, notice, unknown, warn
 from aoiemu.exact.assumptions import NotApplicable
 from aoiemu.exact.problem import Problem
 from aoiemu.exact.solver import is_cheap, optimum
 from aoiemu.model import checks
 from aoiemu.model.description import vary
-from aoiemu.model.limits import MAX_RUNS, MAX_WORKERS
+from aoiemu.model.figures import split_figure
+from aoiemu.model.limits import MAX_CURVE_POINTS, MAX_RUNS, MAX_WORKERS
+from aoiemu.model.recording import Recording
 from aoiemu.model.scenario import Scenario
 from aoiemu.model.totals import ewsaoi_of
 from aoiemu.policies.base import ResolvedPolicy
-from aoiemu.policies.lookup import resolve_all
+from aoiemu.policies.lookup import find_all, resolve_all
 from aoiemu.study.executors import Executors, local_cores
 from aoiemu.study.grid import grid_points
 from aoiemu.study.plan import Engine, Point, Study, load_manifest
 from aoiemu.study.precision import runs_wanted
 from aoiemu.study.runner import Runner
 from aoiemu.study.store import open_store
+from aoiemu.study.tuning import idle_parameters
 from aoiemu.tracking.randomness import UNSEEDED
 
 PAPER_POLICIES = ("greedy", "randomized", "randomized_wc", "max_weight", "whittle")
@@ -42,6 +45,12 @@ class StudyOptions(TypedDict, total=False):
 
     baseline: str | None
     """The policy that paired differences are taken against. Default: the first."""
+    figure: str
+    """The one to print, difference and hold to `precision`, as "mean_peak_age" or "2.mean_age"."""
+    distributions: bool
+    """Whether to keep percentiles, and the whole distribution of age."""
+    curves: bool | int
+    """Whether to keep curves over time, or how many points each has. True is 200."""
     confidence: float
     """Of the intervals. Default: 0.95."""
     precision: float | None
@@ -72,16 +81,17 @@ def compare(
 ) -> Comparison:
     """Run replications 0 to runs - 1 of every policy, each replication on the same luck.
 
-    Options: baseline, confidence, precision, max_runs, optimum, engine, workers, scheduler,
-    time_limit, store and progress. docs/studies.md explains them.
+    Options: figure, distributions, curves, baseline, confidence, precision, max_runs, optimum,
+    engine, workers, scheduler, time_limit, store and progress.
+    docs/studies.md explains them.
     """
     point = Point({}, as_scenario(scenario), checks.integer("runs", runs, 1, MAX_RUNS))
-    resolved = resolve_all(policies)
-    study = _carry_out([point], resolved, options)
+    point.policies = resolve_all(policies)
+    study = _carry_out([point], point.policies, {}, options)
     for label, cell in point.cells.items():
         if cell.error:
             raise PolicyError(f"{label}, {cell.error}")
-    return Comparison(study, point, resolved)
+    return Comparison(study, point)
 
 
 def sweep(
@@ -95,21 +105,25 @@ def sweep(
     """`compare` at every combination of the grid's values.
 
     The grid's keys are parameters of the scenario, as in `vary`, or the keyword arguments of a
-    function that returns a scenario. A point that fails is reported, and the others are kept.
+    function that returns a scenario; or "policy.NAME", for every policy that has that parameter.
+    A point that fails is reported, and the others are kept.
     """
     if callable(scenario):
         build = scenario
     else:
         base = as_scenario(scenario)
         if isinstance(grid, Mapping) and "policy" in grid:
-            raise InputError("policy is not a parameter to vary: list the policies, with --policy")
+            raise InputError("policy is not a parameter to vary: list the policies")
 
         def build(**changes: object) -> Scenario:
             return vary(base, changes)
 
-    points = grid_points(build, grid, checks.integer("runs", runs, 1, MAX_RUNS))
-    resolved = resolve_all(policies)
-    result = Sweep(_carry_out(points, resolved, options), resolved)
+    given = find_all(policies)
+    points, tuned = grid_points(build, grid, given, checks.integer("runs", runs, 1, MAX_RUNS))
+    result = Sweep(study := _carry_out(points, given, tuned, options))
+    for name in idle_parameters(study):
+        advice = '. It bears on the figure "share_above_threshold"' if name == "threshold" else ""
+        warn(f"varying {name} did not change {study.figure} in any run{advice}")
     if result.errors:
         warn(f"{len(result.errors)} failed, the first being {result.errors[0]}")
     return result
@@ -129,13 +143,17 @@ def load_study(store: PathLike, position: int = -1) -> Sweep:
             cell.error = "it was not stored, because the seed does not fix its runs"
     if any(cell.error is None for cell in lacking):
         warn("the study is unfinished, so some results have fewer runs than planned or none")
-    return Sweep(study, {})
+    return Sweep(study)
 
 
 def _carry_out(
-    points: list[Point], policies: dict[str, ResolvedPolicy], options: StudyOptions
+    points: list[Point],
+    policies: dict[str, ResolvedPolicy],
+    tuned: dict[str, list[str]],
+    options: StudyOptions,
 ) -> Study:
     study, engine = _checked_study(points, list(policies), options)
+    study.given, study.tuned = policies, tuned
     max_runs = checks.integer("max_runs", options.get("max_runs", 100_000), 1, MAX_RUNS)
     workers, path = options.get("workers"), options.get("store")
     cores = local_cores() if workers is None else checks.integer("workers", workers, 1, MAX_WORKERS)
@@ -147,7 +165,7 @@ def _carry_out(
         Executors(cores, options.get("scheduler"), limit, notify) as executors,
         progress_bar("runs", wanted=options.get("progress", True)) as advance,
     ):
-        runner = Runner(study, policies, executors, store, max_runs, notify, advance)
+        runner = Runner(study, executors, store, max_runs, notify, functools.cache(notice), advance)
         runner.run(engine, always_spawn=workers is not None)
         for point in points:
             point.optimum = _optimum_at(point, options.get("optimum"), notify)
@@ -174,7 +192,17 @@ def _checked_study(
         raise InputError("confidence must be below 1")
     precision = options.get("precision")
     precision = None if precision is None else checks.probability("precision", precision)
-    return Study(points, labels, baseline, confidence, precision), engine
+    figure, curves = options.get("figure", "ewsaoi"), options.get("curves", False)
+    client, name = split_figure(figure)
+    for scenario in (point.scenario for point in points if point.scenario):
+        if client is not None and client not in scenario.names:
+            raise unknown("client", client, scenario.names)
+    distributions = checks.flag("distributions", options.get("distributions", False))
+    count = 200 * curves if isinstance(curves, bool) else curves
+    recording = Recording(
+        distributions or "percentile" in name, checks.integer("curves", count, 0, MAX_CURVE_POINTS)
+    )
+    return Study(points, labels, baseline, confidence, precision, figure, recording), engine
 
 
 def _optimum_at(point: Point, wanted: bool | None, notify: Callable[[str], None]) -> float | None:

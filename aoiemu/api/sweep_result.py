@@ -1,43 +1,43 @@
 """Comparisons over a grid."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any, cast
 
-from aoiemu.api.arguments import PathLike
+from aoiemu.api.arguments import Names, PathLike
 from aoiemu.api.comparison import Comparison
 from aoiemu.api.tabular import Tabular
+from aoiemu.display.look import Look
+from aoiemu.display.parameters import named
 from aoiemu.display.sheet import Sheet
 from aoiemu.display.sheets import study_sheets
 from aoiemu.errors import InputError, unknown
-from aoiemu.policies.base import ResolvedPolicy
 from aoiemu.study.plan import Parameter, Study
-from aoiemu.study.samples import FIGURES
+from aoiemu.study.tuning import best_parameters
 
 if TYPE_CHECKING:
     import polars
     from matplotlib.figure import Figure
 
-    from aoiemu.display.curves import Curves
 
-_AXIS_LABELS = {
-    "slots_per_frame": "slots per frame, T",
-    "frames": "frames, K",
-    "transmissions_per_slot": "transmissions per slot, N",
-    "p": "success probability, p",
-    "arrivals.rate": "arrival rate (packets per frame)",
-    "feedback.delay": "feedback delay (slots)",
-}
-_MAX_PANELS = 36
+class _StudysOwn(str):
+    """A default that stands for the study's own figure, which is EWSAoI unless it has another."""
+
+
+_STUDYS_OWN = _StudysOwn("ewsaoi")
 
 
 class Sweep(Tabular):
     """`points` has a comparison for each combination of values, in the grid's order."""
 
-    def __init__(self, study: Study, policies: dict[str, ResolvedPolicy]) -> None:
+    def __init__(self, study: Study) -> None:
         self._study = study
-        self.points = [Comparison(study, point, policies) for point in study.points]
+        self.points = [Comparison(study, point) for point in study.points]
+        self.best = best_parameters(study)
+        """For each policy whose parameters were swept, at each setting of the others."""
         self.errors = [
-            f"{study_sheets.named(point.parameters)}: {error}"
+            f"{named(point.parameters)}: {error}"
             for point in self.points
             for error in dict.fromkeys(point.errors.values())
         ]
@@ -56,83 +56,73 @@ class Sweep(Tabular):
             if all(_same(point.parameters.get(name), value) for name, value in wanted.items())
         ]
         if len(found) != 1:
-            example = study_sheets.named(self.points[0].parameters)
-            raise InputError(
-                f"{len(found)} points have {study_sheets.named(wanted)}. The first is {example}"
-            )
+            example = named(self.points[0].parameters)
+            raise InputError(f"{len(found)} points have {named(wanted)}. The first is {example}")
         return found[0]
 
     def to_dict(self) -> dict[str, Any]:
-        return {"points": [point.to_dict() for point in self.points], "errors": self.errors}
+        points = [point.to_dict() for point in self.points]
+        return {"points": points, "errors": self.errors, "best": list(map(asdict, self.best))}
 
     def to_polars(self) -> "polars.DataFrame":
         """A row for each point and policy."""
-        import polars as pl
-
-        return pl.concat([point.to_polars() for point in self.points])
+        return self._stacked(Comparison.to_polars)
 
     def replications(self) -> "polars.DataFrame":
         """A row for each point, policy and replication."""
+        return self._stacked(Comparison.replications)
+
+    def figures(self) -> "polars.DataFrame":
+        """A row for each point, policy and figure, of the network and of each client."""
+        return self._stacked(Comparison.figures)
+
+    def distribution(self, clients: Names = None) -> "polars.DataFrame":
+        """A row for each point, policy and age."""
+        return self._stacked(lambda point: point.distribution(clients))
+
+    def curves(self) -> "polars.DataFrame":
+        """A row for each point, policy and stretch of frames."""
+        return self._stacked(Comparison.curves)
+
+    def _stacked(self, table: Callable[[Comparison], "polars.DataFrame"]) -> "polars.DataFrame":
         import polars as pl
 
-        return pl.concat([point.replications() for point in self.points])
+        return pl.concat(map(table, self.points))
 
     def plot(
         self,
         path: PathLike | None = None,
         *,
         x: str | None = None,
-        y: str = "ewsaoi",
+        y: str = _STUDYS_OWN,
         xlabel: str | None = None,
         log_y: bool = False,
+        kind: str = "mean",
+        **look: Any,
     ) -> "Figure":
         """A curve for each policy against `x`, by default the first parameter.
 
-        Each combination of the other parameters gets a panel.
+        It is of the figure `y`, or with kind="difference" of that minus the baseline's. Each
+        combination of the other parameters gets a panel.
         """
-        from aoiemu.display.canvas import finish
-        from aoiemu.display.curves import draw_curves
+        from aoiemu.display import study_plots
+        from aoiemu.display.canvas import drawing
 
-        names = list(self.points[0].parameters)
+        names, chosen = list(self.points[0].parameters), None if y is _STUDYS_OWN else y
         if not names:
-            return self.points[0].plot(path)
+            return self.points[0].plot(path, kind=kind, y=chosen, xlabel=xlabel, **look)
         if (x := x or names[0]) not in names:
             raise unknown("parameter", x, names)
-        if y not in FIGURES:
-            raise unknown("figure", y, FIGURES)
-        panels: dict[str, list[Comparison]] = {}
-        for point in self.points:
-            others = {name: value for name, value in point.parameters.items() if name != x}
-            panels.setdefault(study_sheets.named(others), []).append(point)
-        if len(panels) > _MAX_PANELS:
-            raise InputError(
-                f"the plot would have {len(panels)} panels; the limit is {_MAX_PANELS}"
-            )
-        curves = {title: self._curves(points, x, y) for title, points in panels.items()}
-        xlabel = xlabel or _AXIS_LABELS.get(x, x)
-        return finish(draw_curves(curves, xlabel, FIGURES[y], log_y=log_y), path)
-
-    def _curves(self, points: list[Comparison], x: str, y: str) -> "Curves":
-        from aoiemu.display.curves import Curves
-
-        if not isinstance(points[0].parameters[x], str):
-            points = sorted(points, key=lambda point: point.parameters[x])
-        policies: dict[str, list[tuple[float | None, ...]]] = {}
-        for label in self._study.policies:
-            means = [
-                point._estimator.mean(label, y) if label in point.policies else None
-                for point in points
-            ]
-            policies[label] = [(m.value, m.ci_low, m.ci_high) if m else (None,) * 3 for m in means]
-        return Curves(
-            [point.parameters[x] for point in points],
-            policies,
-            [point.optimum if y == "ewsaoi" else None for point in points],
-            [point.lower_bound if y == "ewsaoi" else None for point in points],
-        )
+        with drawing(path, cast(Look, look | {"xlabel": xlabel})) as canvas:
+            study_plots.sweep(canvas, self, kind, x, chosen or self._study.figure, log_y=log_y)
+        figure: Figure = canvas.figure
+        return figure
 
     def _sheet(self) -> Sheet:
         return study_sheets.sweep(self)
+
+    def _paper_sheet(self) -> Sheet:
+        return study_sheets.sweep(self, for_paper=True)
 
 
 def _same(a: object, b: object) -> bool:

@@ -4,11 +4,12 @@ from abc import abstractmethod
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from aoiemu.analysis.statistics import PERCENTILES
 from aoiemu.api.arguments import PathLike, as_path
 from aoiemu.api.result import Result
+from aoiemu.display.sheet import Sheet
 from aoiemu.display.table_files import write_table
 from aoiemu.errors import InputError
+from aoiemu.model.recording import PERCENTILES
 
 if TYPE_CHECKING:
     import polars
@@ -27,9 +28,23 @@ class Tabular(Result):
         return pandas.DataFrame(self.to_polars().to_dict(as_series=False))  # needs no pyarrow
 
     def save(self, path: PathLike) -> Path:
-        """Write the table as .csv or .parquet."""
-        write_table(self.to_polars(), path := as_path("path", path))
+        """Write the data as .csv or .parquet, or the printed tables as .tex or .md."""
+        write_table(self.to_polars, self._paper_sheet, path := as_path("path", path))
         return path
+
+    def _paper_sheet(self) -> Sheet:
+        return self._sheet()
+
+
+def table_of_ages(ages: Any, first: int, names: list[str]) -> "polars.DataFrame":
+    import polars as pl
+
+    position = pl.int_range(pl.len())
+    return pl.DataFrame({"age": ages.ravel()}).select(
+        frame=first + position // len(names),
+        client=pl.lit(pl.Series(names)).gather(position % len(names)),
+        age="age",
+    )
 
 
 def table_of_statistics(rows: list[dict[str, Any]]) -> "polars.DataFrame":

@@ -23,6 +23,7 @@ from aoiemu.api.result import Result
 from aoiemu.api.tabular import Tabular
 from aoiemu.display.sheet import Sheet
 from aoiemu.display.sheets import log_sheets
+from aoiemu.errors import InputError
 from aoiemu.events.reader import LogReader
 from aoiemu.events.schema import EVENT_KINDS, HEADER_PADDING, LATER_PADDING, Event
 from aoiemu.model import checks
@@ -64,6 +65,9 @@ class Trace(Tabular):
         schema, encode = pl.DataFrame([blank]).schema, msgspec.json.Encoder().encode_lines
         pieces = [pl.read_ndjson(encode(batch), schema=schema) for batch in self._batches()]
         return pl.concat([pl.DataFrame(schema=schema), *pieces])
+
+    def _paper_sheet(self) -> Sheet:
+        raise InputError("events are saved as .csv or .parquet")
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(repr(self))}</pre>"

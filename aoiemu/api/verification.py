@@ -9,6 +9,7 @@ from aoiemu.display.sheet import Sheet
 from aoiemu.display.sheets import log_sheets
 from aoiemu.errors import InputError, LogError
 from aoiemu.inspection.reruns import first_mismatch
+from aoiemu.notebook import option
 from aoiemu.policies.lookup import PolicyLike
 
 
@@ -40,7 +41,7 @@ def verify(
     your own, and `scenario` if it has arrivals, queues or channels of your own.
     """
     if not rerun and (policy is not None or scenario is not None):
-        raise InputError("a policy or a scenario is only of use in a rerun: add --rerun")
+        raise InputError(f"a policy or a scenario is only of use with {option('rerun')}")
     try:
         reader = open_log(log)
     except LogError as error:

@@ -20,7 +20,10 @@ Output = Iterator["Result | str"]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 Log = Annotated[Path, typer.Argument(help="An event log, plain or compressed.", show_default=False)]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")]
-Plot = Annotated[Path | None, typer.Option(help="Draw to this .png, .svg or .pdf file.")]
+Plot = Annotated[Path | None, typer.Option(help="Draw to this .png, .svg, .pdf or .eps file.")]
+Size = Annotated[
+    str | None, typer.Option(metavar="W,H|column", help="The plot's inches, or one IEEE column.")
+]
 Clients = Annotated[
     list[str] | None, typer.Option("--client", help="Only this client; repeatable.")
 ]
@@ -28,7 +31,8 @@ FrameRange = Annotated[
     str | None, typer.Option("--frames", metavar="FIRST:LAST", help="Frames, both ends included.")
 ]
 Tables = Annotated[
-    list[Path] | None, typer.Option("--table", help="Write a .csv or .parquet file; repeatable.")
+    list[Path] | None,
+    typer.Option("--table", help="Write .csv, .parquet, .tex or .md; repeatable."),
 ]
 Warmup = Annotated[int | None, typer.Option(help="Frames to leave out of the statistics.")]
 Threshold = Annotated[int | None, typer.Option(help="Count frames with an age above this.")]
@@ -134,13 +138,23 @@ def check_outputs(plot: Path | None, tables: list[Path] | None = None) -> None:
         check_table_path(table)
 
 
-def deliver(result: Any, plot: Path | None, tables: list[Path] | None = None) -> Output:
+def look(plot: Path | None, kind: str | None, size: str | None) -> dict[str, Any]:
+    """The keywords of `plot` that were given as flags."""
+    if plot is None and (kind or size):
+        raise InputError("--kind and --size choose what --plot draws, so they need --plot")
+    given = {"kind": kind, "size": size if size in (None, "column") else str(size).split(",")}
+    return {key: value for key, value in given.items() if value}
+
+
+def deliver(
+    result: Any, plot: Path | None, tables: list[Path] | None = None, **drawn: Any
+) -> Output:
     """The result goes out first, so that a file that cannot be written does not lose it."""
     yield result
     for table in tables or ():
         tell(f"table: {result.save(table)}")
     if plot is not None:
-        result.plot(plot)
+        result.plot(plot, **drawn)
         tell(f"plot: {plot}")
 
 

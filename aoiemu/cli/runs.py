@@ -66,14 +66,17 @@ def report(
     plot: options.Plot = None,
     clients: options.Clients = None,
     frames: options.FrameRange = None,
+    kind: Annotated[str | None, typer.Option(help="Of the plot: sawtooth, cdf or tail.")] = None,
+    size: options.Size = None,
 ) -> Output:
     """Print a logged run's statistics, and draw its ages and inter-delivery times."""
     if plot is None and (clients or frames):
         raise InputError("--client and --frames choose what --plot draws, so they need --plot")
     check_outputs(plot)
+    drawn = options.look(plot, kind, size)
     result = aoiemu.report(log, warmup=warmup, threshold=threshold)
     if plot is not None:
-        result.plot(plot, clients=clients, frames=parse_range(frames))
+        result.plot(plot, clients=clients, frames=parse_range(frames), **drawn)
         tell(f"plot: {plot}")
     yield result
 

@@ -9,9 +9,11 @@ import typer
 import aoiemu
 from aoiemu.cli import options
 from aoiemu.cli.options import POLICY_HELP, Output, check_outputs, parse_list, split_setting, tell
-from aoiemu.errors import InputError
+from aoiemu.display.look import CURVES, DISTRIBUTIONS, MEANS
+from aoiemu.errors import InputError, unknown
 from aoiemu.model.limits import MAX_POINTS
 
+_KINDS = (*MEANS, *DISTRIBUTIONS, *CURVES)
 _DEFAULT_STORE = Path("results", "studies.sqlite")
 
 
@@ -28,6 +30,10 @@ def study_from_flags(
     baseline: Annotated[
         str | None, _flag(help="For paired differences. Default: the first.")
     ] = None,
+    figure: Annotated[
+        str | None, _flag(help="To print, difference and hold to --precision, as mean_peak_age.")
+    ] = None,
+    distributions: Annotated[bool, _flag("--distributions", help="Keep percentiles too.")] = False,
     confidence: Annotated[str, _flag(help="Of the intervals.")] = "95%",
     precision: Annotated[
         str | None, _flag(help="Add runs until the intervals are this tight, as 0.01 or 1%.")
@@ -52,11 +58,17 @@ def compare(
     store: Annotated[Path | None, typer.Option(help="Keep finished work in this file.")] = None,
     tables: options.Tables = None,
     plot: options.Plot = None,
+    kind: Annotated[str | None, typer.Option(help=f"Of the plot: {', '.join(_KINDS)}.")] = None,
+    size: options.Size = None,
 ) -> Output:
     """Compare policies over many replications, on the same luck."""
     check_outputs(plot, tables)
-    result = aoiemu.compare(scenario, store=store, **study)
-    yield from options.deliver(result, plot, tables)
+    drawn = options.look(plot, kind, size)
+    if kind not in (None, *_KINDS):
+        raise unknown("kind of plot", kind, _KINDS)
+    study["distributions"] |= kind in DISTRIBUTIONS
+    result = aoiemu.compare(scenario, store=store, curves=kind in CURVES, **study)
+    yield from options.deliver(result, plot, tables, **drawn)
 
 
 def sweep(
@@ -73,9 +85,14 @@ def sweep(
     no_store: Annotated[bool, typer.Option("--no-store", help="Keep and reuse nothing.")] = False,
     tables: options.Tables = None,
     plot: options.Plot = None,
+    kind: Annotated[str | None, typer.Option(help="Of the plot: mean or difference.")] = None,
+    size: options.Size = None,
 ) -> Output:
     """Compare policies over a grid of parameter values. Run it again to do only what is missing."""
     check_outputs(plot, tables)
+    drawn = options.look(plot, kind, size)
+    if kind not in (None, *MEANS):
+        raise unknown("kind of plot", kind, MEANS)
     grid: dict[str, list[Any]] = {}
     for name, text in (split_setting("--vary", setting) for setting in vary):
         if name in grid:
@@ -89,7 +106,7 @@ def sweep(
         raise
     if not no_store:
         tell(f"store: {store}")
-    yield from options.deliver(result, plot, tables)
+    yield from options.deliver(result, plot, tables, **drawn)
 
 
 def _steps(text: str) -> list[Any]:

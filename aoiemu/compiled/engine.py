@@ -14,6 +14,7 @@ from aoiemu.compiled import kernel_setup as codes
 from aoiemu.compiled import many_links, one_link
 from aoiemu.compiled import replications as main_loop
 from aoiemu.compiled.coverage import CannotCompile, why_not_compiled
+from aoiemu.compiled.distributions import summarise
 from aoiemu.compiled.jit import OPTIONS, cached
 from aoiemu.compiled.kernel_setup import Medium, Scratch, Setup
 from aoiemu.compiled.priorities.program import Program
@@ -22,8 +23,8 @@ from aoiemu.compiled.priorities.translation import translate
 from aoiemu.compiled.records import INPUT, TOTALS, Network, build_network, by_client
 from aoiemu.exact.assumptions import NotApplicable
 from aoiemu.model.medium import Groups, groups_of
+from aoiemu.model.recording import Recorded, Recording, joined
 from aoiemu.model.scenario import Client, Scenario, midpoint, renews_in_lockstep
-from aoiemu.model.totals import Totals
 from aoiemu.policies.base import ResolvedPolicy, needs_a_medium
 from aoiemu.policies.by_age import ByAge, depends_on_age_alone
 from aoiemu.policies.cyclic import CyclicPolicy
@@ -33,6 +34,9 @@ from aoiemu.policies.randomized import RandomizedPolicy
 
 _MAX_TABLE_ENTRIES = 60_000  # past this, filling the table in Python costs more than it saves
 _NO_PICKS = np.zeros((0, 0), np.int64)
+
+_TOTALS_ALONE = Recording()
+_BATCH_STEPS, _MAX_STEPS = 2**20, 5 * 10**7
 
 Timer = Callable[[], AbstractContextManager[object]]
 
@@ -58,12 +62,14 @@ class Twin:
         self,
         scenario: Scenario,
         policy: ResolvedPolicy,
+        recording: Recording = _TOTALS_ALONE,
         timed: Timer = nullcontext,
         stop: NDArray[np.bool_] | None = None,
     ) -> None:
         if reason := why_not_compiled(scenario, policy):
             raise CannotCompile(reason)
         policy.vet(scenario)
+        self.recording = recording
         self._scenario, self._timed, count = scenario, timed, len(scenario.topology.links)
         self._priority = policy if isinstance(policy, PriorityPolicy) else None
         inputs = self._priority.inputs if self._priority else ()
@@ -73,6 +79,7 @@ class Twin:
         self._scorer: Any = Scorer(lambda *_: 0)  # never called, but numba refuses a null pointer
         self._setup = Setup(
             *(scenario.frames, scenario.slots_per_frame, scenario.warmup, midpoint(scenario)),
+            age_limit=32 if recording.distributions else 2**62,
             seed=scenario.seed,
             scoring=codes.NO_SCORES,
             taking=_taking(scenario, policy),
@@ -91,41 +98,61 @@ class Twin:
             pool=np.zeros(0),
             fault=np.zeros(3, np.int64),
             stop=np.zeros(1, np.bool_) if stop is None else stop,
+            checkpoints=np.zeros(0, np.int64),
+            curves=np.zeros((0, 0)),
         )
         self._medium = _medium(scenario, policy) if takes_sets(scenario, policy) else None
         self._cover_ages(32 + 4 * count if "age" in inputs else 1)
 
-    def run(self, replications: range) -> Totals:
+    def run(self, replications: range) -> Recorded:
         return self._run(self._scenario, replications, _NO_PICKS)
 
-    def trace(self, stretch: Scenario, replications: range) -> tuple[Totals, list[list[int]]]:
+    def trace(self, stretch: Scenario, replications: range) -> tuple[Recorded, list[list[int]]]:
         """The last one's decisions too. `stretch` may have fewer frames and less warm-up."""
         picks = np.zeros((stretch.slots, len(self._start.links) if self._medium else 1), np.int64)
-        totals = self._run(stretch, replications, picks)
-        return totals, [sorted(row[row >= 0].tolist()) for row in picks]
+        recorded = self._run(stretch, replications, picks)
+        return recorded, [sorted(row[row >= 0].tolist()) for row in picks]
 
-    def _run(self, stretch: Scenario, replications: range, picks: NDArray[np.int64]) -> Totals:
-        kernel = load_kernel(self._medium is not None)
-        self._scratch = self._scratch._replace(picks=picks)
+    def _run(self, stretch: Scenario, replications: range, picks: NDArray[np.int64]) -> Recorded:
+        kernel, pieces = load_kernel(self._medium is not None), []
+        checkpoints = np.append(self.recording.checkpoints(stretch.frames), stretch.frames + 1)
+        self._scratch = self._scratch._replace(picks=picks, checkpoints=checkpoints)
         self._setup = self._setup._replace(
             frames=stretch.frames, warmup=stretch.warmup, midpoint=midpoint(stretch)
         )
-        totals, done = np.zeros((len(replications), len(self._start.links)), TOTALS), 0
-        while done < len(totals):
-            arguments = self._arguments(replications[done], totals[done:])
+        while replications:
+            arguments = self._arguments(replications[0], len(replications))
             with self._timed():
                 status, filled, oldest = kernel(*arguments)
-            totals[done + filled : done + filled + 1] = 0
-            done += filled
+            if filled:
+                pieces.append(self._recorded(arguments[-1][:filled], *arguments[2:4]))
+            replications = replications[filled:]
             self._recover(status, oldest, arguments[2])
+        return joined(pieces)
+
+    def _arguments(self, first: int, count: int) -> tuple[Any, ...]:
+        """For as many of `count` replications as there is room for at once."""
+        network, links = Network(*(array.copy() for array in self._start)), len(self._start.links)
+        width = (self._setup.age_limit + 1) * self.recording.distributions
+        count = min(count, max(1, _BATCH_STEPS // (links * max(width, 64))))
+        totals = np.zeros((count, links), TOTALS)
+        if width:
+            totals["steps_at"] = 1 + width * np.arange(totals.size).reshape(totals.shape)
+            network = network._replace(steps=np.zeros(1 + width * totals.size, np.int32))
+        curves = np.zeros((count, len(self._scratch.checkpoints[:-1])))
+        state = self._setup, self._start, network, self._scratch._replace(curves=curves)
+        return *state, self._medium, self._scorer, first, totals
+
+    def _recorded(self, totals: NDArray[Any], network: Network, scratch: Scratch) -> Recorded:
         busy = totals["busy_slots" if self._medium else "attempts"]
         totals["busy_slots"] = busy.sum(axis=1, keepdims=True)
-        return by_client(self._scenario, totals)
-
-    def _arguments(self, first: int, totals: NDArray[Any]) -> tuple[Any, ...]:
-        network = Network(*(array.copy() for array in self._start))
-        state = self._setup, self._start, network, self._scratch, self._medium
-        return *state, self._scorer, first, totals
+        curves = scratch.curves[: len(totals)] if self.recording.points else None
+        recorded = Recorded(by_client(self._scenario, totals), curve=curves)
+        if not self.recording.distributions:
+            return recorded
+        steps = network.steps[1:].reshape(-1, len(network.links), self._setup.age_limit + 1)
+        percentiles, pooled = summarise(steps[: len(totals), network.links["feeds_a_relay"] == 0])
+        return recorded._replace(percentiles=percentiles, steps=pooled)
 
     def _recover(self, status: int, oldest: int, network: Network) -> None:
         """Grow the buffer that stopped the kernel."""
@@ -140,6 +167,10 @@ class Twin:
         if status == codes.RING_FULL:
             queues, length = self._scratch.rings.shape
             self._scratch = self._scratch._replace(rings=np.zeros((queues, 4 * length), np.int32))
+        if status == codes.STEPS_SHORT:
+            if 2 * oldest * len(network.links) > _MAX_STEPS:
+                raise CannotCompile(f"an age of {oldest:,} is too high for its table of ages")
+            self._setup = self._setup._replace(age_limit=2 * oldest)
         if status == codes.TABLE_SHORT:
             self._cover_ages(4 * oldest)
 
@@ -196,7 +227,7 @@ def _medium(scenario: Scenario, policy: ResolvedPolicy) -> Medium:
 def load_kernel(for_sets: bool) -> Any:
     """Compiles it, unless that was done before. Every scenario gives it the same types."""
     twin = Twin(Scenario([Client(1.0)], polling=for_sets), BUILT_IN["randomized"])
-    types = tuple(map(numba.typeof, twin._arguments(0, np.zeros((1, 1), TOTALS))))
+    types = tuple(map(numba.typeof, twin._arguments(0, 1)))
     slots = many_links if for_sets else one_link
     compiler = functools.partial(numba.njit, types, **OPTIONS)
     name = slots.__name__.rpartition(".")[2]

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 NO_SCORES, BY_TABLE, BY_SCORER = range(3)
 GREEDILY, HIGHEST_TOTAL, AT_RANDOM, AMONG_ALL, AMONG_WAITING, BY_SHARES, IN_TURN = range(7)
-FINISHED, RING_FULL, TABLE_SHORT, ODD_PRIORITY, STOPPED = range(5)
+FINISHED, RING_FULL, TABLE_SHORT, ODD_PRIORITY, STOPPED, STEPS_SHORT = range(6)
 
 
 class Setup(NamedTuple):
@@ -12,6 +12,8 @@ class Setup(NamedTuple):
     slots_per_frame: int
     warmup: int
     midpoint: int
+    age_limit: int
+    """The steps of the distribution have room for ages below this."""
     seed: int
     scoring: int
     taking: int
@@ -39,6 +41,10 @@ class Scratch(NamedTuple):
     """Takes the link, frame and slot at which a compiled priority gives up."""
     stop: Any
     """One flag, which another thread may raise."""
+    checkpoints: Any
+    """The frames at which a curve is marked, and then one past the end."""
+    curves: Any
+    """A row for each replication."""
 
 
 class Medium(NamedTuple):

@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from aoiemu.compiled.choice import highest
 from aoiemu.compiled.jit import kernel
 
@@ -13,7 +15,7 @@ def put_in_order(scores: Any, wanted: int, order: Any, heap: Any) -> int:
     if wanted <= 6:
         return _by_scans(scores, wanted, order)
     if len(scores) <= 64:
-        return _by_counting(scores, order)
+        return _by_counting(scores, order, heap)
     return _by_heap(scores, wanted, order, heap)
 
 
@@ -29,24 +31,30 @@ def _by_scans(scores: Any, wanted: int, order: Any) -> int:
 
 
 @kernel
-def _by_counting(scores: Any, order: Any) -> int:
+def _by_counting(scores: Any, order: Any, waiting: Any) -> int:
     """Quadratic, but with no branch to mispredict, and so the quickest for a few dozen."""
+    count = _gather(scores, waiting)
+    for at in range(count):
+        score, ahead = scores[np.uint64(waiting[at])], 0  # unsigned cannot wrap round
+        for other in range(count):
+            rival = scores[np.uint64(waiting[other])]
+            ahead += (rival > score) | ((rival == score) & (other < at))
+        order[ahead] = waiting[at]
+    return count
+
+
+@kernel
+def _gather(scores: Any, links: Any) -> int:
     count = 0
     for link in range(len(scores)):
-        score, ahead = scores[link], 0
-        for other in range(len(scores)):
-            ahead += (scores[other] > score) | ((scores[other] == score) & (other < link))
-        order[ahead] = link
-        count += score > -math.inf
+        links[count] = link
+        count += scores[link] > -math.inf
     return count
 
 
 @kernel
 def _by_heap(scores: Any, wanted: int, order: Any, heap: Any) -> int:
-    size = 0
-    for link in range(len(scores)):
-        heap[size] = link
-        size += scores[link] > -math.inf
+    size = _gather(scores, heap)
     for parent in range(size // 2 - 1, -1, -1):
         _sink(scores, heap, size, parent)
     count = min(size, wanted)

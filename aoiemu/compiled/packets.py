@@ -28,10 +28,10 @@ def close_books(network: Any, totals: Any, first: int, last: int, lockstep: bool
     """Complete the totals of frames `first` to `last`."""
     for index in range(len(totals)):
         known, total = network.inputs[index], totals[index]
-        _count_ages(known, network.links[index], total, last)
+        _count_ages(network, index, total, last)
         total.waiting = known.backlog
         if lockstep:  # what was neither delivered nor is still waiting was replaced
-            total.arrivals = last - first + 1
+            total.arrivals = total.backlog = last - first + 1
             total.drops += total.arrivals - total.deliveries - known.backlog
 
 
@@ -39,19 +39,38 @@ def close_books(network: Any, totals: Any, first: int, last: int, lockstep: bool
 def note_midpoint(network: Any, totals: Any, frame: int) -> None:
     for index in range(len(totals)):
         known, total = network.inputs[index], totals[index]
-        _count_ages(known, network.links[index], total, frame)
+        _count_ages(network, index, total, frame)
         total.age_by_midpoint, total.deliveries_by_midpoint = total.age, total.deliveries
         total.waiting_at_midpoint = known.backlog
 
 
 @kernel
-def _count_ages(known: Any, link: Any, total: Any, frame: int) -> None:
-    """Add the ages of the frames up to this one that are not counted yet."""
-    frames, age = frame - link.counted_to, frame - known.held
+def weighted_age_sum(network: Any, frame: int) -> float:
+    """From the first frame to this one."""
+    total = 0.0
+    for index in range(len(network.links)):
+        link = network.links[index]
+        frames, age = frame - link.counted_to, frame - network.inputs[index].held
+        total += link.curve_weight * (link.age_sum + (frames * (2 * age - frames + 1) >> 1))
+    return total
+
+
+@kernel
+def _count_ages(network: Any, index: int, total: Any, frame: int) -> Any:
+    """Add the ages of the frames up to this one that are not counted yet, if there are any."""
+    link = network.links[index]
+    frames, age = frame - link.counted_to, frame - network.inputs[index].held
     if frames:
-        total.age += frames * (2 * age - frames + 1) // 2
+        ages = frames * (2 * age - frames + 1) >> 1
+        total.age += ages
+        link.age_sum += ages
         total.max_age = max(total.max_age, age)
+        total.frames_above += max(0, min(frames, age - link.threshold))
         link.counted_to = frame
+        if total.steps_at:
+            network.steps[total.steps_at + age - frames + 1] += 1
+            network.steps[total.steps_at + age + 1] -= 1
+    return frames > 0
 
 
 @kernel
@@ -66,6 +85,7 @@ def admit_arrivals(network: Any, rings: Any, totals: Any, frame: int, frames: in
             if not _admit(known, link, rings, totals[index], frame):
                 return -1
         waiting += known.backlog > 0
+        totals[index].backlog += known.backlog
     return waiting
 
 
@@ -98,6 +118,9 @@ def transmit(
     if setup.tracks_channels:
         learn_channel(channel, now, delivered)
     if delivered:
+        is_peak = _count_ages(network, index, total, frame)
+        total.peaks += is_peak
+        total.peak_age += is_peak * network.inputs[index].age
         _deliver(network.inputs[index], network.links[index], rings, total, frame, slot)
     return delivered
 
@@ -105,7 +128,6 @@ def transmit(
 @kernel
 def _deliver(known: Any, link: Any, rings: Any, total: Any, frame: int, slot: int) -> None:
     packet, gap = frame - known.system_time, frame - link.delivery_frame
-    _count_ages(known, link, total, frame)
     total.deliveries += 1
     total.delay += known.system_time * known.slots_per_frame + slot
     total.early_drop += (packet - known.held) * (known.slots_per_frame - slot)

@@ -49,10 +49,12 @@ SOURCE = _record(
 )
 
 LINK = _record(
-    "counted_to next_arrival capacity ring_row ring_head delivery_frame edge feeds_a_relay",
-    "share bound",
+    "counted_to next_arrival capacity ring_row ring_head delivery_frame edge feeds_a_relay "
+    "threshold age_sum",
+    "share bound curve_weight",
 )
-TOTALS = _record(" ".join(Totals._fields))
+TOTALS = _record(" ".join([*Totals._fields, "steps_at"]))
+"""`steps_at` is where the link's row begins in `Network.steps`, or 0 if none is kept."""
 _NO_ARRIVALS = ListedArrivals(())
 
 
@@ -66,6 +68,8 @@ class Network(NamedTuple):
     """The policy's, whose `start` is the turn of `cyclic`; then each link's for `reception`."""
     given: NDArray[np.int32]
     """Recorded outcomes and listed frames, end to end."""
+    steps: NDArray[np.int32]
+    """Takes the first age of each climb as +1, and the age past its last as -1."""
 
 
 def build_network(scenario: Scenario, inputs: tuple[str, ...], *, randomized: bool) -> Network:
@@ -85,6 +89,8 @@ def build_network(scenario: Scenario, inputs: tuple[str, ...], *, randomized: bo
     links["ring_row"] = np.cumsum(links["capacity"] > 0) - 1
     links["edge"] = [link.edge for link in topology.links]
     links["feeds_a_relay"] = [link.hop < link.hops for link in topology.links]
+    links["threshold"] = scenario.threshold
+    links["curve_weight"] = np.where(links["feeds_a_relay"], 0, [c.weight for c in owners])
     if randomized:
         links["share"] = shares(scenario)
         links["bound"] = np.cumsum(links["share"])
@@ -95,7 +101,9 @@ def build_network(scenario: Scenario, inputs: tuple[str, ...], *, randomized: bo
     _describe(arrivals, [c.arrivals if c else _NO_ARRIVALS for c in sources], given)
     others = _streams(streams.RECEPTION, [0, *range(len(links) if scenario.reception else 0)])
     others["purpose"][0] = streams.POLICY
-    return Network(values, links, channels, arrivals, others, np.array(given, np.int32))
+    return Network(
+        values, links, channels, arrivals, others, np.array(given, np.int32), np.zeros(0, np.int32)
+    )
 
 
 def by_client(scenario: Scenario, by_link: Records) -> Totals:
@@ -104,7 +112,15 @@ def by_client(scenario: Scenario, by_link: Records) -> Totals:
     if not scenario.topology.has_relays:
         return totals
     firsts, lasts = ([route[end] for route in scenario.topology.routes] for end in (0, -1))
-    added = ("attempts", "arrivals", "drops", "waiting", "waiting_at_midpoint", "collisions")
+    added: tuple[str, ...] = (
+        "attempts",
+        "arrivals",
+        "drops",
+        "waiting",
+        "waiting_at_midpoint",
+        "collisions",
+    )
+    added += ("backlog",)
     return Totals(
         *(
             np.add.reduceat(column, firsts, axis=1) if name in added else column[:, lasts]

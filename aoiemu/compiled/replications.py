@@ -8,6 +8,7 @@ from aoiemu.compiled.kernel_setup import (
     BY_TABLE,
     FINISHED,
     RING_FULL,
+    STEPS_SHORT,
     STOPPED,
     TABLE_SHORT,
     Scratch,
@@ -34,6 +35,7 @@ def run_replications(
     for row in range(len(rows)):
         _reset(setup, start, network, replication + row)
         scratch.picks[:] = -1
+        point = 0
         for first, last in ((1, setup.warmup), (setup.warmup + 1, setup.frames)):
             totals = rows[row] if last == setup.frames else scratch.discarded
             for index in range(len(totals) if setup.lockstep else 0):
@@ -43,6 +45,8 @@ def run_replications(
                 is_short = setup.reads_ages and oldest >= scratch.table.shape[1]
                 if setup.scoring == BY_TABLE and is_short:
                     return TABLE_SHORT, row, oldest
+                if oldest >= setup.age_limit:
+                    return STEPS_SHORT, row, oldest
                 waiting = len(totals)
                 if not setup.lockstep:
                     rings = scratch.rings
@@ -54,6 +58,9 @@ def run_replications(
                     return status or STOPPED, row, oldest
                 if not setup.lockstep:
                     packets.expire(network, totals)
+                if frame == scratch.checkpoints[point]:
+                    scratch.curves[row, point] = packets.weighted_age_sum(network, frame)
+                    point += 1
                 if frame == setup.midpoint:
                     packets.note_midpoint(network, totals, frame)
             packets.close_books(network, totals, first, last, setup.lockstep)

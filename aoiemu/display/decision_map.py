@@ -9,15 +9,17 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from aoiemu.display.canvas import Figure, label, new_figure
+from aoiemu.display.canvas import Canvas, label
 
 _SHADES = ("#2C6FA8", "#FBD9A5")  # dark and light, for greyscale
 
 
-def draw_decision_maps(names: Sequence[str], maps: dict[str, NDArray[np.int8]]) -> Figure:
+def draw_decision_maps(
+    canvas: Canvas, names: Sequence[str], maps: dict[str, NDArray[np.int8]]
+) -> None:
     """One panel a policy. Where one differs from the first, it is marked."""
-    figure = new_figure(max(6.5, 0.6 + 3.5 * len(maps)), 4.3)
-    panels = figure.subplots(1, len(maps), squeeze=False, sharey=True)[0]
+    (panels,) = canvas.panels(1, len(maps), (max(6.5, 0.6 + 3.5 * len(maps)), 4.3), sharey=True)
+    titles = canvas.names(list(maps))
     first_name, first = next(iter(maps.items()))
     legend: list[Artist] = [Patch(color=shade) for shade in _SHADES]
     meanings = [f"serves client {label(name)}" for name in names]
@@ -30,10 +32,11 @@ def draw_decision_maps(names: Sequence[str], maps: dict[str, NDArray[np.int8]]) 
             size = min(5, 100 / max(picks.shape))
             marks = axes.plot(*differs, "o", ms=size, color="black", mec="white", mew=size / 8)
             legend[2:], meanings[2:] = marks, [f"differs from {label(first_name)}"]
-        axes.set(title=label(policy), xlabel=f"age of client {label(names[0])} (frames)")
+        axes.set(
+            title=titles[policy], xlabel=canvas.text("xlabel", f"age of client {names[0]} (frames)")
+        )
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
-    panels[0].set_ylabel(f"age of client {label(names[1])} (frames)")
-    figure.suptitle("The decision in a frame's first slot", fontsize=11)
-    figure.legend(legend, meanings, loc="outside lower center", ncols=3, frameon=False)
-    return figure
+    panels[0].set_ylabel(canvas.text("ylabel", f"age of client {names[1]} (frames)"))
+    canvas.title("The decision in a frame's first slot")
+    canvas.legend(dict(zip(meanings, legend, strict=True)), "lower")

@@ -1,12 +1,13 @@
-"""A progress bar on standard error that appears only when work turns out to be long."""
+"""A progress bar, in a terminal or a notebook, that appears only when work turns out to be long."""
 
 import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any
 
-_PATIENCE_SECONDS = 0.7
+from aoiemu.notebook import in_notebook
+
+_PATIENCE_SECONDS, _REDRAW_SECONDS = 0.7, 0.1
 
 Advance = Callable[[int, int], None]
 """Takes how much is done, and the total."""
@@ -14,30 +15,50 @@ Advance = Callable[[int, int], None]
 
 @contextmanager
 def progress_bar(unit: str, *, wanted: bool = True) -> Iterator[Advance]:
-    watched = wanted and sys.stderr is not None and sys.stderr.isatty()
-    started = time.monotonic()
-    bar: Any = None
+    watched = wanted and (in_notebook() or (sys.stderr is not None and sys.stderr.isatty()))
+    due = time.monotonic() + _PATIENCE_SECONDS
+    draw: Advance | None = None
     with ExitStack() as stack:
 
         def advance(done: int, total: int) -> None:
-            nonlocal bar
-            if bar is None and watched and time.monotonic() - started > _PATIENCE_SECONDS:
-                bar = stack.enter_context(_bar())
-                bar.add_task(unit)
-            if bar is not None:
-                bar.update(bar.task_ids[0], completed=done, total=total)
+            nonlocal draw, due
+            if watched and time.monotonic() > due:
+                bar = _in_a_notebook if in_notebook() else _in_a_terminal
+                draw = draw or stack.enter_context(bar(unit))
+                draw(min(done, total), total)
+                due = time.monotonic() + _REDRAW_SECONDS
 
         yield advance
 
 
-def _bar() -> Any:
+@contextmanager
+def _in_a_terminal(unit: str) -> Iterator[Advance]:
     from rich import console, progress
 
-    return progress.Progress(
+    with progress.Progress(
         progress.BarColumn(),
         progress.TextColumn("{task.completed:,}/{task.total:,} {task.description}"),
         progress.TimeRemainingColumn(),
         console=console.Console(stderr=True),
         transient=True,
         redirect_stdout=False,
-    )
+    ) as bar:
+        task = bar.add_task(unit)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+@contextmanager
+def _in_a_notebook(unit: str) -> Iterator[Advance]:
+    """Plain HTML, which needs no widgets."""
+    from IPython.display import display
+
+    handle = display({"text/html": ""}, raw=True, display_id=True)
+
+    def draw(done: int, total: int) -> None:
+        html = f'<progress value="{done}" max="{total}"></progress> {done:,}/{total:,} {unit}'
+        handle.update({"text/html": html}, raw=True)
+
+    try:
+        yield draw
+    finally:
+        handle.update({"text/html": ""}, raw=True)

@@ -8,8 +8,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from aoiemu.analysis.measured import corners
-from aoiemu.display.canvas import Figure, label, new_figure, tidy
-from aoiemu.display.palette import COLOURS
+from aoiemu.display.canvas import Canvas, label, line_style
 from aoiemu.display.sheets import measured_sheets, run_sheet
 from aoiemu.display.text import counted
 
@@ -29,7 +28,7 @@ class Panel(NamedTuple):
     gap_counts: ArrayLike | None
 
 
-def draw_run(report: "Report", teeth: dict[str, list[tuple[int, int]]]) -> Figure:
+def draw_run(canvas: Canvas, report: "Report", teeth: dict[str, list[tuple[int, int]]]) -> None:
     by_name = {client.name: client for client in report.clients}
     panels = [
         Panel(
@@ -45,10 +44,10 @@ def draw_run(report: "Report", teeth: dict[str, list[tuple[int, int]]]) -> Figur
     title = run_sheet.heading(report)
     title += f" ({len(teeth)} of the clients)" if len(teeth) < len(by_name) else ""
     title += "" if report.complete else f"\nPARTIAL: {report.frames:,} frames"
-    return _draw(title, panels, "frame", "frames", whole_numbers=True)
+    _draw(canvas, title, panels, "frame", "frames", whole_numbers=True)
 
 
-def draw_measurement(result: "Measurement", names: list[str]) -> Figure:
+def draw_measurement(canvas: Canvas, result: "Measurement", names: list[str]) -> None:
     teeth, scale, unit = result._teeth, result._scale, measured_sheets.unit_of(result)
     starts = [tooth.window[0] for tooth in teeth.values() if tooth.window]
     panels = []
@@ -63,40 +62,50 @@ def draw_measurement(result: "Measurement", names: list[str]) -> Figure:
     if any(len(teeth[name].lengths) > _MAX_TEETH for name in names):
         title += "; teeth too fine to draw are merged, keeping their lows and peaks"
     axis = f"time from the first window's start ({unit})"
-    return _draw(title, panels, axis, unit, whole_numbers=False)
+    _draw(canvas, title, panels, axis, unit, whole_numbers=False)
 
 
 def _draw(
-    title: str, panels: Sequence[Panel], time_label: str, unit: str, *, whole_numbers: bool
-) -> Figure:
-    figure = new_figure(10, 1.2 + 1.45 * len(panels))
-    figure.suptitle(label(title), fontsize=11)
-    rows = figure.subplots(len(panels), 2, squeeze=False, width_ratios=(3, 1), sharex="col")
+    canvas: Canvas,
+    title: str,
+    panels: Sequence[Panel],
+    time_label: str,
+    unit: str,
+    *,
+    whole_numbers: bool,
+) -> None:
+    # A narrow figure, or one of the user's axes for each, has no room for the histograms.
+    if canvas.is_column or len(canvas.given) == len(panels):
+        rows = canvas.panels(len(panels), 1, (6, 0.8 + 1.4 * len(panels)), sharex=True)
+    else:
+        inches = 10, 1.2 + 1.45 * len(panels)
+        rows = canvas.panels(len(panels), 2, inches, width_ratios=(3, 1), sharex="col")
+    canvas.title(title)
+    names = canvas.names([panel.name for panel in panels])
     longest = max(float(np.max(panel.gaps, initial=0)) for panel in panels)
     if whole_numbers:
         width = longest // _MAX_BARS + 1
         bins = np.arange(-0.5, longest + width, width)
     else:
         bins = np.linspace(0, longest or 1, _MAX_BARS + 1)
-    for position, (panel, (ages, gaps)) in enumerate(zip(panels, rows, strict=True)):
-        colour = COLOURS[position % len(COLOURS)]
-        ages.plot(panel.times, panel.ages, color=colour, linewidth=1)
-        ages.set_title(label(panel.name), loc="left", fontsize=10, fontweight="bold")
+    for position, (panel, (ages, *histogram)) in enumerate(zip(panels, rows, strict=True)):
+        colour, whole = line_style(position)["color"], [ages.xaxis, ages.yaxis] * whole_numbers
+        ages.plot(panel.times, panel.ages, color=colour)
+        ages.set_title(names[panel.name], loc="left", fontweight="bold")
         if panel.mean_age is not None:
             ages.axhline(panel.mean_age, color="0.3", linestyle="--", linewidth=0.8)
-            ages.set_title(f"dashed: mean {panel.mean_age:.4g}", loc="right", fontsize=9)
-        ages.set(ylabel=f"age ({label(unit)})", ylim=(0, None))
+            ages.set_title(f"dashed: mean {panel.mean_age:.4g}", loc="right")
+        ages.set(ylabel=canvas.text("ylabel", f"age ({unit})"), ylim=(0, None))
         ages.margins(x=0)
-        if np.size(panel.gaps):
-            gaps.hist(panel.gaps, bins, weights=panel.gap_counts, color=colour)
-        else:
-            gaps.text(0.5, 0.5, "no deliveries", ha="center", transform=gaps.transAxes)
-        gaps.set_ylabel("deliveries")
-        whole = [gaps.yaxis, ages.yaxis, ages.xaxis, gaps.xaxis] if whole_numbers else [gaps.yaxis]
+        for gaps in histogram:
+            if np.size(panel.gaps):
+                gaps.hist(panel.gaps, bins, weights=panel.gap_counts, color=colour)
+            else:
+                gaps.text(0.5, 0.5, "no deliveries", ha="center", transform=gaps.transAxes)
+            gaps.set_ylabel("deliveries")
+            whole += [gaps.yaxis, gaps.xaxis] if whole_numbers else [gaps.yaxis]
         for axis in whole:
             axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
-        tidy(ages)
-        tidy(gaps)
-    rows[-1, 0].set_xlabel(label(time_label))
-    rows[-1, 1].set_xlabel(f"inter-delivery time ({label(unit)})")
-    return figure
+    rows[-1, 0].set_xlabel(canvas.text("xlabel", time_label))
+    for gaps in rows[-1, 1:]:
+        gaps.set_xlabel(label(f"inter-delivery time ({unit})"))

@@ -6,8 +6,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from aoiemu.display.text import figure, printable
+from aoiemu.notebook import either
 
-Cell = str | int | float | None
+
+@dataclass(frozen=True)
+class PlusMinus:
+    """A mean, and the half-width of its interval."""
+
+    value: float
+    half_width: float | None
+    is_doubtful: bool = False
+
+
+Cell = str | int | float | PlusMinus | None
 
 
 @dataclass(frozen=True)
@@ -37,9 +48,12 @@ def to_html(sheet: Sheet) -> str:
     )
 
 
-def _cell(value: Cell) -> str:
+def cell_text(value: Cell) -> str:
     if isinstance(value, str):
         return printable(value)
+    if isinstance(value, PlusMinus):
+        spread = "" if value.half_width is None else f" +- {figure(value.half_width)}"
+        return "(!) " * value.is_doubtful + figure(value.value) + spread
     if value is None:
         return "-"
     return f"{value:,}" if isinstance(value, int) else figure(value)
@@ -47,7 +61,8 @@ def _cell(value: Cell) -> str:
 
 def _left_out(table: Table) -> str:
     hidden = len(table.rows) - table.max_rows
-    return f"... and {hidden:,} more rows; --json has them all" if hidden > 0 else ""
+    data = either("--json", "to_dict()")
+    return f"... and {hidden:,} more rows; {data} has them all" if hidden > 0 else ""
 
 
 def _table_text(table: Table) -> str:
@@ -62,7 +77,7 @@ def _table_text(table: Table) -> str:
         text = Text("\n".join(map(printable, heading.split("\n"))))
         grid.add_column(text, justify="left" if position in table.text_columns else "right")
     for row in table.rows[: table.max_rows]:
-        grid.add_row(*(Text(_cell(value)) for value in row))
+        grid.add_row(*(Text(cell_text(value)) for value in row))
     # Never the terminal's width: fitting a table to it would cut digits off.
     out = io.StringIO()
     console = rich.console.Console(file=out, width=10_000, color_system=None, force_jupyter=False)
@@ -87,7 +102,7 @@ def _table_html(table: Table) -> str:
 
     head = row("th", ["<br>".join(map(_escaped, name.split("\n"))) for name in table.columns])
     body = "".join(
-        row("td", [html.escape(_cell(value)) for value in values])
+        row("td", [html.escape(cell_text(value)) for value in values])
         for values in table.rows[: table.max_rows]
     )
     caption = f'<caption style="caption-side:top;text-align:left">{_escaped(table.title)}</caption>'

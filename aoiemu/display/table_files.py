@@ -1,22 +1,26 @@
-"""Tables as CSV or Parquet files."""
+"""Tables as CSV, Parquet, LaTeX or Markdown files."""
 
 import io
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from aoiemu.display.markup import MARK, to_latex, to_markdown
+from aoiemu.display.sheet import Sheet
 from aoiemu.errors import InputError, file_errors
 
 if TYPE_CHECKING:
     import polars
 
 _OWN_HEADINGS = (b"worst_replication", b"age_percentile_50", b"all_but")
+_MARKUP = {".tex": to_latex, ".md": to_markdown}
 _HEADING_BYTES = 2**16
 _FORMULA_START = r"^(\s*[=+\-@]|[\t\r])"
 
 
 def check_table_path(path: Path) -> None:
-    if path.suffix.lower() not in (".csv", ".parquet"):
-        raise InputError(f"{path}: a table's name must end in .csv or .parquet")
+    if path.suffix.lower() not in (".csv", ".parquet", *_MARKUP):
+        raise InputError(f"{path}: a table's name must end in .csv, .parquet, .tex or .md")
     with file_errors("read", path):
         if path.exists() and path.stat().st_size and not _is_a_result(path):
             raise InputError(f"{path} exists, and aoiemu did not write it. Choose another name")
@@ -25,19 +29,25 @@ def check_table_path(path: Path) -> None:
 def _is_a_result(path: Path) -> bool:
     """A result can be made again, but the measurements that it came from cannot."""
     with path.open("rb") as file:
+        if path.suffix.lower() in _MARKUP:  # a paper may hold a pasted table, but not begin so
+            return MARK.encode() in file.read(30)
         if file.read(4) == b"PAR1":
             file.seek(max(0, path.stat().st_size - _HEADING_BYTES))  # its headings come last
         headings = file.read(_HEADING_BYTES)
     return any(heading in headings for heading in _OWN_HEADINGS)
 
 
-def write_table(table: "polars.DataFrame", path: Path) -> None:
+def write_table(
+    table: Callable[[], "polars.DataFrame"], sheet: Callable[[], Sheet], path: Path
+) -> None:
     check_table_path(path)
-    if path.suffix.lower() == ".csv":
-        text = _kept_as_text(table).write_csv()
+    if markup := _MARKUP.get(path.suffix.lower()):
+        data = markup(sheet()).encode()
+    elif path.suffix.lower() == ".csv":
+        text = _kept_as_text(table()).write_csv()
         data = text.encode("ascii" if text.isascii() else "utf-8-sig")  # Excel needs the mark
     else:
-        table.write_parquet(buffer := io.BytesIO())
+        table().write_parquet(buffer := io.BytesIO())
         data = buffer.getvalue()
     with file_errors("write", path):
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -33,13 +33,6 @@ def counted(count: int, noun: str, plural: str = "") -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
-def plus_minus(mean: float | None, high: float | None) -> str:
-    """A mean, and the half-width of the interval that reaches up to `high`."""
-    if mean is None:
-        return "-"
-    return figure(mean) if high is None else f"{figure(mean)} +- {high - mean:,.4f}"
-
-
 def level(confidence: float) -> str:
     """With all its digits: 99.9999999% must not round to 100%."""
     return f"{Decimal(repr(confidence)).scaleb(2):f}%"

@@ -12,6 +12,7 @@ from aoiemu.errors import InputError, file_errors
 from aoiemu.events.compression import compressor
 from aoiemu.events.schema import HEADER_PADDING, LATER_PADDING, End, Event, Header
 from aoiemu.model.limits import MAX_LOG_LINE_BYTES, MIB
+from aoiemu.notebook import option
 
 _encode = msgspec.json.Encoder().encode
 
@@ -62,7 +63,7 @@ def write_log(
             file = path.open("wb" if overwrite else "xb")
         except FileExistsError:
             raise InputError(
-                f"{path} exists. Choose another path, or replace it with --overwrite"
+                f"{path} exists. Choose another path, or replace it with {option('overwrite')}"
             ) from None
     with file_errors("finish the log, which stays partial:", path), file:
 

@@ -7,6 +7,7 @@ import polars as pl
 
 from aoiemu.errors import InputError, brief
 from aoiemu.files.table import Table, in_parallel
+from aoiemu.notebook import option
 
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _NAME = rf"(?:{'|'.join(_MONTHS)})[a-z]*"
@@ -69,7 +70,9 @@ def read_dates(
         )
         naive = given & offset.is_null()
         if timezone is None and need_zone:
-            problem = "has no offset, but other times have; give its zone with --timezone, as UTC"
+            problem = (
+                f"has no offset, but other times have; give its zone with {option('timezone')}"
+            )
             table.refuse_any(naive, column, problem)
         utc = local.cast(pl.Int64) - offset.fill_null(0) * 60 * 10**9
         if timezone is not None:
@@ -129,7 +132,8 @@ def _date_order(table: Table, parts: dict[int, pl.DataFrame]) -> str:
     if lasts and pl.concat(lasts).drop_nulls().n_unique() > 1:
         for column, last in zip(parts, lasts, strict=True):
             problem = (
-                "could have the year first or last; settle it with --date-order dmy, mdy or ymd"
+                f"could have the year first or last; settle it with {option('date_order')} "
+                "dmy, mdy or ymd"
             )
             table.refuse_any(last.str.len_bytes() == 2, column, problem)
     for field, order in (("first", "dmy"), ("second", "mdy")):
@@ -141,7 +145,8 @@ def _date_order(table: Table, parts: dict[int, pl.DataFrame]) -> str:
         table.refuse_any(
             (first != second) & (each["mark"] != "."),
             column,
-            "could have the day or the month first; settle it with --date-order dmy or mdy",
+            f"could have the day or the month first; settle it with {option('date_order')} "
+            "dmy or mdy",
         )
     return "dmy"
 

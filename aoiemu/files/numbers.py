@@ -6,6 +6,7 @@ import polars as pl
 
 from aoiemu.errors import InputError, brief
 from aoiemu.files.table import Table
+from aoiemu.notebook import option
 
 _GROUP_SPACES = "[ '\u00a0\u202f\u2009\u2019]"
 
@@ -56,7 +57,8 @@ def _decimal_mark(table: Table, columns: dict[int, pl.Series]) -> str:
         return "." if has_point.any() else ","
     doubtful = r"^[-+]?\d+,\d{3}$" if table.delimiter != ";" else r"^[-+]?\d+[.,]\d{3}$"
     for column, cells in texts.items():
-        problem = 'may have a decimal mark or group thousands; settle it with --decimal "," or "."'
+        problem = f"may have a decimal mark or group thousands; settle it with {option('decimal')}"
+        problem += ' "," or "."'
         table.refuse_any(cells.str.contains(doubtful), column, problem)
     return "."
 

@@ -12,6 +12,7 @@ from aoiemu.errors import InputError, brief
 from aoiemu.files.table import Recogniser, Table, plain
 from aoiemu.files.times import Clock, Spelling, in_one_unit, read_times
 from aoiemu.model.limits import MAX_CLIENTS
+from aoiemu.notebook import option
 
 _TIME_WORDS = (
     "time timestamp ts t at on date datetime epoch unix utc s sec seconds ms us \u03bcs ns"
@@ -56,7 +57,7 @@ def read_packets(
     table: Table, names: dict[str, str | None], spelling: Spelling, *, one_source: bool
 ) -> Packets:
     if one_source and names["source"]:
-        raise InputError("give --source or --one-source, not both")
+        raise InputError(f"give {option('source')} or {option('one_source')}, not both")
     lone = one_source or (names["source"] is None and len(table.headings) == 2)
     positions = {
         role: table.find(name)
@@ -99,7 +100,7 @@ def read_packets(
 
 
 def _option(role: str) -> str:
-    return "--source, or give --one-source" if role == "source" else f"--{role}"
+    return option(role) + (f", or give {option('one_source')}" if role == "source" else "")
 
 
 def _sources(table: Table, column: int) -> dict[str, NDArray[np.intp]]:

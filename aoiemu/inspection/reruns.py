@@ -14,6 +14,7 @@ from aoiemu.events.schema import Decision, EmptyPoll, Idle
 from aoiemu.inspection.records import header_of, logged_policy
 from aoiemu.model.description import differences
 from aoiemu.model.scenario import Scenario
+from aoiemu.notebook import option
 from aoiemu.policies.lookup import PolicyLike
 
 Slot = tuple[int, int]
@@ -26,7 +27,7 @@ def first_mismatch(
     if resolved is None:
         raise InputError(
             f"the log's policy, {reader.header.policy.name}, is your own code, and a log's word "
-            "never loads code. Name it with --policy file.py:name"
+            f"never loads code. Give it with {option('policy')}"
         )
     given, logged = (header_of(each, resolved, 0).scenario for each in (network, reader.scenario))
     if different := differences(given, logged):

@@ -14,6 +14,7 @@ from aoiemu.events.reader import LogReader
 from aoiemu.exact.shares import shares
 from aoiemu.inspection.records import logged_policy, record_of
 from aoiemu.model.scenario import Scenario
+from aoiemu.notebook import option
 from aoiemu.policies.base import ResolvedPolicy, blame
 from aoiemu.policies.knowledge import Knowledge
 from aoiemu.policies.lookup import PolicyLike
@@ -169,7 +170,7 @@ def _values(
 ) -> dict[int, float]:
     """What the policy's function gives each link that waits and does not hold back."""
     if policy is None:
-        notes.append("To see priorities, name the policy's code with --policy file.py:name.")
+        notes.append(f"To see priorities, give the policy's code with {option('policy')}.")
     elif not isinstance(policy, PriorityPolicy | RandomizedPolicy):
         notes.append(f"{policy.name} decides without priorities.")
     if not isinstance(policy, PriorityPolicy):

@@ -34,6 +34,11 @@ class Totals(NamedTuple):
     empty_polls: NDArray[np.int64]
     busy_slots: NDArray[np.int64]
     """The network's slots with any transmission, so the same for every client."""
+    duplicates: NDArray[np.int64]
+    peaks: NDArray[np.int64]
+    peak_age: NDArray[np.int64]
+    frames_above: NDArray[np.int64]
+    backlog: NDArray[np.int64]
 
 
 def objective_of(mean_ages: Sequence[float], weights: Sequence[float]) -> float:

@@ -2,13 +2,13 @@
 
 import traceback
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, is_dataclass, replace
 from pathlib import Path
-from typing import ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from aoiemu.errors import InputError, describe_exception, within
+from aoiemu.errors import InputError, describe_exception, unknown, within
 from aoiemu.exact.stability import instability
 from aoiemu.model.features import EMULATOR_HANDLES, Features, unhandled
 from aoiemu.model.scenario import Scenario, own_parts
@@ -57,12 +57,21 @@ class ResolvedPolicy:
         if use := unhandled(scenario, self.handles):
             raise InputError(f"it {use.assumption}")
 
+    @property
+    def parameters(self) -> list[str]:
+        """The names that `with_parameters` takes."""
+        return []
+
     def with_parameters(self, parameters: Mapping[str, object], name: str) -> Self:
         with within(f"policy {name!r}"):
+            if not self.parameters:
+                raise InputError(f"it has no parameters, and so no {', '.join(parameters)}")
+            for key in parameters.keys() - self.parameters:
+                raise unknown("parameter", key, self.parameters)
             return replace(self._with(parameters), name=name)
 
     def _with(self, parameters: Mapping[str, object]) -> Self:
-        raise InputError(f"it has no parameters, and so no {', '.join(parameters)}")
+        raise NotImplementedError
 
     def start(self, scenario: Scenario, knowledge: Knowledge, rng: np.random.Generator) -> Decider:
         raise NotImplementedError
@@ -97,3 +106,8 @@ def blame(error: BaseException) -> str:
         return describe_exception(error)
     own = [frame for frame in frames if frame.filename == frames[0].filename][-1]
     return f"{describe_exception(error)} ({Path(own.filename).name}, line {own.lineno})"
+
+
+def fields_of(instance: Any) -> list[str]:
+    """Only a dataclass can be built anew with other values, so that all it derives follows."""
+    return [each.name for each in fields(instance) if each.init] if is_dataclass(instance) else []

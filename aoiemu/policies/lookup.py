@@ -10,7 +10,9 @@ from typing import Any
 from aoiemu.errors import InputError, brief, unknown, within
 from aoiemu.model import checks
 from aoiemu.model.limits import MAX_FRAMES
+from aoiemu.model.parts import plain_settings
 from aoiemu.model.scenario import Scenario
+from aoiemu.notebook import option
 from aoiemu.policies import formulas
 from aoiemu.policies.base import ResolvedPolicy
 from aoiemu.policies.cyclic import CyclicPolicy
@@ -67,7 +69,7 @@ def _built_in(name: str) -> ResolvedPolicy:
     if ":" in name:
         raise InputError(
             f"policy {brief(name)} names code, and code named by a file is never run. "
-            "If you trust it, give it yourself with --policy"
+            f"If you trust it, give it yourself with {option('policy')}"
         )
     if name.endswith(".py"):
         raise InputError(f"policy {brief(name)} needs the function or class too: {name}:NAME")
@@ -155,20 +157,37 @@ def highest_total(policy: str | PriorityFunction) -> Any:
 
 def resolve_all(policies: Any) -> dict[str, ResolvedPolicy]:
     """By label, from one policy, a list of them, or a dict from labels to policies."""
+    return {label: resolve(policy) for label, policy in find_all(policies).items()}
+
+
+def find_all(policies: Any) -> dict[str, ResolvedPolicy]:
+    """The same, but a function may still lack the value of a parameter."""
     if isinstance(policies, dict):
-        labelled = {str(label): resolve(policy) for label, policy in policies.items()}
+        labelled = {str(label): _find(policy) for label, policy in policies.items()}
     else:
-        labelled = {}
-        for policy in map(resolve, policies if isinstance(policies, list | tuple) else [policies]):
-            if labelled.setdefault(policy.name, policy) is not policy and (
-                policy.code is not None or labelled[policy.name].code is not None
-            ):
-                raise InputError(
-                    f"two policies are called {brief(policy.name)}. Label them with a dict"
-                )
+        found, labelled = (
+            list(map(_find, policies if isinstance(policies, list | tuple) else [policies])),
+            {},
+        )
+        for policy in found:
+            label = _told_apart(policy, [each for each in found if each.name == policy.name])
+            other = labelled.setdefault(label, policy)
+            if other is not policy and not (policy.code is other.code is None):
+                raise InputError(f"two policies are called {brief(label)}. Label them with a dict")
     if not labelled:
         raise InputError("policies is empty")
     return labelled
+
+
+def _told_apart(policy: ResolvedPolicy, namesakes: list[ResolvedPolicy]) -> str:
+    """Instances of one class are labelled by their attributes, or else by their order."""
+    if len(namesakes) == 1 or type(policy.code).__name__ != policy.name:
+        return policy.name
+    settings = [plain_settings(getattr(each.code, "__dict__", {})) for each in namesakes]
+    position = list(map(id, namesakes)).index(id(policy))
+    if len(set(settings)) == len(settings):
+        return f"{policy.name}({settings[position]})"
+    return f"{policy.name} {position + 1}"
 
 
 def _wrap(name: str, code: object) -> ResolvedPolicy:

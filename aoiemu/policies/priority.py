@@ -10,10 +10,11 @@ from typing import Any, Self
 import numpy as np
 
 from aoiemu.errors import InputError, brief, unknown, within
+from aoiemu.model import checks
 from aoiemu.model.limits import MAX_SEARCHED_LINKS
 from aoiemu.model.medium import groups_of
 from aoiemu.model.scenario import Scenario, holds_one_packet
-from aoiemu.policies.base import Decider, ResolvedPolicy
+from aoiemu.policies.base import Decider, ResolvedPolicy, fields_of
 from aoiemu.policies.knowledge import FIRST_INPUTS, INPUTS, Knowledge
 from aoiemu.policies.selection import take_greedily, take_highest_total
 
@@ -57,20 +58,21 @@ class PriorityPolicy(ResolvedPolicy):
                 f"that conflict, and here there are {links:,}"
             )
 
+    @property
+    def parameters(self) -> list[str]:
+        own = [each.name for each in _parameters_of(self.function) if not _is_input(each)]
+        return [*own, *fields_of(self.function), *["highest_total"] * self.is_scheduled]
+
     def _with(self, parameters: Mapping[str, object]) -> Self:
-        given = dict(parameters)
-        known = [each.name for each in _parameters_of(self.function) if not _is_input(each)]
-        highest_total = self.highest_total
-        if self.is_scheduled and "highest_total" not in known:
-            highest_total = given.pop("highest_total", highest_total)  # type: ignore[assignment]
-            if not isinstance(highest_total, bool):
-                raise InputError(f"highest_total must be True or False, got {brief(highest_total)}")
-            known.append("highest_total")
-        for name in given.keys() - known:
-            raise unknown("parameter", name, known)
-        function = functools.partial(self.function, **given) if given else self.function
+        function: Any = self.function
+        given, total = dict(parameters), self.highest_total
+        if "highest_total" in given and self.parameters.count("highest_total") == self.is_scheduled:
+            total = checks.flag("highest_total", given.pop("highest_total"))
+        if attributes := {name: given.pop(name) for name in fields_of(function) if name in given}:
+            function = replace(function, **attributes)
+        function = functools.partial(function, **given) if given else function
         code = None if self.code is None else function
-        return replace(self, code=code, function=function, highest_total=highest_total)
+        return replace(self, code=code, function=function, highest_total=total)
 
     def check(self, score: Any, link: str) -> None:
         if not isinstance(score, Real | np.bool_):

@@ -4,16 +4,16 @@ import copy
 import functools
 import inspect
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, is_dataclass, replace
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
-from aoiemu.errors import InputError, brief, first_few, unknown
+from aoiemu.errors import InputError, brief, first_few
 from aoiemu.model.scenario import Scenario
 from aoiemu.model.topology import Limit, Topology
-from aoiemu.policies.base import Decider, ResolvedPolicy
+from aoiemu.policies.base import Decider, ResolvedPolicy, fields_of
 from aoiemu.policies.knowledge import CHANGING_INPUTS, FIXED_INPUTS, Knowledge
 
 
@@ -69,15 +69,17 @@ class Policy(Protocol):
 class StatefulPolicy(ResolvedPolicy):
     """Its `code` is a class, a class with parameters as a functools.partial, or an instance."""
 
+    @property
+    def parameters(self) -> list[str]:
+        if not isinstance(self.code, type | functools.partial):
+            return fields_of(self.code)
+        known = inspect.signature(self.code).parameters.values()
+        return [p.name for p in known if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
+
     def _with(self, parameters: Mapping[str, object]) -> Self:
         code: Any = self.code
-        if not isinstance(code, type | functools.partial):
-            return replace(self, code=with_attributes(code, parameters))
-        known = inspect.signature(code).parameters
-        if not any(each.kind == each.VAR_KEYWORD for each in known.values()):
-            for name in parameters.keys() - known.keys():
-                raise unknown("parameter", name, known)
-        return replace(self, code=functools.partial(code, **parameters))
+        build: Any = functools.partial if isinstance(code, type | functools.partial) else replace
+        return replace(self, code=build(code, **parameters))
 
     def start(self, scenario: Scenario, knowledge: Knowledge, rng: np.random.Generator) -> Decider:
         # Each run gets its own instance, so that nothing leaks between replications.
@@ -89,15 +91,6 @@ class StatefulPolicy(ResolvedPolicy):
             return _checked_picks(policy.select(view()), topology, knowledge)
 
         return Decider(select, getattr(policy, "hear", None))
-
-
-def with_attributes(instance: Any, values: Mapping[str, object]) -> Any:
-    """A copy. A dataclass is built anew, so what it derives from its fields follows them."""
-    if not is_dataclass(instance):
-        raise InputError("an instance takes parameters only if it is a dataclass; give its class")
-    for name in values.keys() - instance.__dataclass_fields__.keys():
-        raise unknown("parameter", name, instance.__dataclass_fields__)
-    return replace(instance, **values)  # type: ignore[type-var]
 
 
 def viewer(

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from aoiemu.analysis.ledger import decisions
-from aoiemu.analysis.reducer import Reducer, totals_of
+from aoiemu.analysis.recorder import record
 from aoiemu.emulator.network import emulate
 from aoiemu.errors import InputError
 from aoiemu.model.scenario import Scenario
@@ -35,7 +35,7 @@ def opening(scenario: Scenario, runs: int) -> Scenario:
 
 def mismatch(twin: "Twin", stretch: Scenario, policy: ResolvedPolicy, replication: int) -> str:
     """What the engines disagree on, or nothing."""
-    totals, picks = twin.trace(stretch, range(replication, replication + 1))
+    compiled, picks = twin.trace(stretch, range(replication, replication + 1))
     try:
         events = list(chain.from_iterable(emulate(stretch, policy, replication)))
     except InputError:
@@ -44,9 +44,8 @@ def mismatch(twin: "Twin", stretch: Scenario, policy: ResolvedPolicy, replicatio
         if links != emulated:
             frame, within = divmod(slot, stretch.slots_per_frame)
             return f"the decision in frame {frame + 1}, slot {within + 1}"
-    reducer = Reducer(stretch)
-    reducer.take(events)
-    for name, expected in totals_of(reducer.finish())._asdict().items():
-        if not np.array_equal(getattr(totals, name)[0], expected):
-            return f"the total `{name}`"
+    found = compiled.columns()
+    for name, expected in record(stretch, [events], twin.recording).columns().items():
+        if not np.array_equal(found[name], expected):
+            return f"`{name}`"
     return ""

@@ -1,20 +1,30 @@
 """From a point's samples to each policy's means and intervals."""
 
-import math
-from dataclasses import dataclass
+from dataclasses import InitVar, dataclass, field
+from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
 
-from aoiemu.analysis.means import Mean, mean_of
+from aoiemu.analysis.means import Mean, average, mean_of
+from aoiemu.model.figures import FIGURES, Values
 from aoiemu.model.scenario import Scenario
 from aoiemu.study.plan import Point, Study
-from aoiemu.study.samples import FIGURES
+from aoiemu.study.samples import Samples
+
+SHOWN = (
+    *("objective", "slot_level_age", "utilisation", "max_age", "throughput", "mean_delay"),
+    *("drop_share", "mean_peak_age", "share_above_threshold"),
+)
+"""The figures whose means an Estimate has as attributes of their own."""
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """One policy's means over the replications. The interval and `stderr` are `ewsaoi`'s."""
+    """One policy's means over the replications. The interval and `stderr` are `ewsaoi`'s.
+
+    A figure that was not kept, or that no run defines, is None.
+    """
 
     runs: int
     ewsaoi: float
@@ -22,7 +32,7 @@ class Estimate:
     ci_low: float | None
     ci_high: float | None
     difference: float | None
-    """EWSAoI minus the baseline's, replication by replication: below 0 is better."""
+    """The study's figure minus the baseline's, replication by replication."""
     difference_stderr: float | None
     difference_ci_low: float | None
     difference_ci_high: float | None
@@ -35,9 +45,43 @@ class Estimate:
     drop_share: float | None
     worst_replication: int
     engine: str
+    # Left out of equality, so that an estimate stored without them equals its rerun.
+    mean_peak_age: float | None = field(compare=False)
+    share_above_threshold: float | None = field(compare=False)
     mean_age: dict[str, float]
     warnings: list[str]
     """Why these numbers, or their intervals, may mislead."""
+    source: InitVar[tuple[Samples, Scenario, float] | None] = None
+
+    def __post_init__(self, source: tuple[Samples, Scenario, float] | None) -> None:
+        vars(self)["_source"] = source
+
+    @cached_property
+    def figures(self) -> dict[str, Mean | None]:
+        """Every figure of the network, with its interval."""
+        samples, scenario, confidence = vars(self)["_source"]
+        return {name: mean_of(samples.figure(scenario, name), confidence) for name in FIGURES}
+
+    @cached_property
+    def clients(self) -> dict[str, dict[str, Mean | None]]:
+        """The same for each client."""
+        samples, scenario, confidence = vars(self)["_source"]
+        found: dict[str, dict[str, Mean | None]] = {name: {} for name in scenario.names}
+        for figure in (name for name, each in FIGURES.items() if each.of_clients):
+            values = samples.by_client(scenario, figure)
+            for at, name in enumerate(scenario.names):
+                found[name][figure] = None if values is None else mean_of(values[:, at], confidence)
+        return found
+
+
+def paired(own: Samples, mine: Any, other: Samples, theirs: Any) -> Values | None:
+    """One figure minus another, in the replications that both have."""
+    if mine is None or theirs is None:
+        return None
+    if np.array_equal(own.replications, other.replications):
+        return np.asarray(mine - theirs)
+    _, here, there = np.intersect1d(own.replications, other.replications, return_indices=True)
+    return np.asarray(mine[here] - theirs[there])
 
 
 class Estimator:
@@ -48,42 +92,46 @@ class Estimator:
             for label, cell in point.cells.items()
             if cell.error is None and len(cell.samples)
         }
-        self._scenario = cast(Scenario, point.scenario)  # without one there are no samples
-        self.figures = {label: s.figures(self._scenario) for label, s in self.samples.items()}
+        self.scenario = cast(Scenario, point.scenario)  # without one there are no samples
+
+    def values(self, label: str, figure: str) -> Values | None:
+        return self.samples[label].figure(self.scenario, figure) if label in self.samples else None
 
     def mean(self, label: str, figure: str) -> Mean | None:
-        values = self.figures[label][figure]
-        values = values[~np.isnan(values)]  # a delay, say, in a run without deliveries
-        return mean_of(values, self._study.confidence) if len(values) else None
+        return mean_of(self.values(label, figure), self._study.confidence)
 
-    def _difference(self, label: str) -> Mean | None:
-        own, other = self.samples[label], self.samples.get(self._study.baseline)
-        if other is None:
+    def difference(self, label: str, figure: str) -> Mean | None:
+        baseline = self._study.baseline
+        if not {label, baseline} <= self.samples.keys():
             return None
-        _, mine, theirs = np.intersect1d(own.replications, other.replications, return_indices=True)
-        differences = (
-            self.figures[label]["ewsaoi"][mine]
-            - self.figures[self._study.baseline]["ewsaoi"][theirs]
-        )
-        return mean_of(differences, self._study.confidence) if len(differences) else None
+        mine, theirs = self.values(label, figure), self.values(baseline, figure)
+        differences = paired(self.samples[label], mine, self.samples[baseline], theirs)
+        return mean_of(differences, self._study.confidence)
 
     def estimate(self, label: str) -> Estimate:
-        samples, means = self.samples[label], {name: self.mean(label, name) for name in FIGURES}
-        ewsaoi, paired = cast(Mean, means["ewsaoi"]), self._difference(label)
-        values: dict[str, Any] = {name: mean and mean.value for name, mean in means.items()}
-        ages = [math.fsum(ages) / len(ages) for ages in self.figures[label]["mean_age"].T.tolist()]
+        samples, cell, scenario = self.samples[label], self._point.cells[label], self.scenario
+        ewsaoi, gap = (
+            cast(Mean, self.mean(label, "ewsaoi")),
+            self.difference(label, self._study.figure),
+        )
+        means: dict[str, Any] = {name: average(self.values(label, name)) for name in SHOWN}
+        means |= {
+            f"difference_{key}": gap and getattr(gap, key)
+            for key in ("stderr", "ci_low", "ci_high")
+        }
+        ages = map(average, cast(Values, samples.by_client(scenario, "mean_age")).T)
+        worst = np.argmax(cast(Values, self.values(label, "ewsaoi")))
         return Estimate(
-            **values,
+            **means,
             runs=len(samples),
+            ewsaoi=ewsaoi.value,
             stderr=ewsaoi.stderr,
             ci_low=ewsaoi.ci_low,
             ci_high=ewsaoi.ci_high,
-            difference=paired.value if paired else None,
-            difference_stderr=paired.stderr if paired else None,
-            difference_ci_low=paired.ci_low if paired else None,
-            difference_ci_high=paired.ci_high if paired else None,
-            worst_replication=int(samples.replications[np.argmax(self.figures[label]["ewsaoi"])]),
-            engine=self._point.cells[label].engine,
-            mean_age=dict(zip(self._scenario.names, ages, strict=True)),
-            warnings=self._point.cells[label].warnings,
+            difference=gap.value if gap else None,
+            worst_replication=int(samples.replications[worst]),
+            engine=cell.engine,
+            mean_age=cast(dict[str, float], dict(zip(scenario.names, ages, strict=True))),
+            warnings=cell.warnings,
+            source=(samples, scenario, self._study.confidence),
         )

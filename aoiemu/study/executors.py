@@ -105,7 +105,7 @@ class Executors(ExitStack):
             return self._threads.submit(perform, task._replace(control=control))
         if (parcel := self._parcel(task)) is None:
             return self._threads.submit(Refusal)
-        order = Order(parcel, task.replications, task.compiled, control.time_limit)
+        order = Order(parcel, task.replications, task.compiled, task.recording, control.time_limit)
         if self._cluster:
             return self._cluster.submit(order)
         return self._threads.submit(self._processes.fulfil, order, lambda: bool(control.stop[0]))

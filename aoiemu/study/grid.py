@@ -13,34 +13,45 @@ from aoiemu.model import checks
 from aoiemu.model.limits import MAX_POINTS
 from aoiemu.model.parts import plain_settings
 from aoiemu.model.scenario import Scenario
-from aoiemu.policies.base import blame
+from aoiemu.policies.base import ResolvedPolicy, blame
 from aoiemu.study.plan import Parameter, Point
+from aoiemu.study.tuning import PREFIX, tuned_by, with_values
 
 
 def grid_points(
-    build: Callable[..., Scenario], grid: Mapping[str, Iterable[Any]], runs: int
-) -> list[Point]:
-    """Every combination, the last parameter changing fastest. A bad one is kept with its error."""
+    build: Callable[..., Scenario],
+    grid: Mapping[str, Iterable[Any]],
+    policies: dict[str, ResolvedPolicy],
+    runs: int,
+) -> tuple[list[Point], dict[str, list[str]]]:
+    """Every combination, the last parameter changing fastest, and which are each policy's own.
+
+    A bad combination is kept with its error.
+    """
     if not isinstance(grid, Mapping) or not grid:
         raise InputError(f"grid must map parameters to their values, got {brief(grid)}")
     axes = [_axis(name, values) for name, values in grid.items()]
     if math.prod(map(len, axes)) > MAX_POINTS:
         raise InputError(f"the grid has more points than the limit of {MAX_POINTS:,}")
-    points = []
+    points, tuned = [], tuned_by(policies, grid)
     for combination in itertools.product(*axes):
         shown, values = (
             dict(zip(grid, side, strict=True)) for side in zip(*combination, strict=True)
         )
         try:
-            scenario = build(**values)
+            scenario = build(**{k: v for k, v in values.items() if not k.startswith(PREFIX)})
             if not isinstance(scenario, Scenario):
                 raise InputError(f"the function must return a Scenario, not {brief(scenario)}")
-            points.append(Point(shown, scenario, runs))
+            own = {
+                label: with_values(policy, {key: values[key] for key in tuned.get(label, ())})
+                for label, policy in policies.items()
+            }
+            points.append(Point(shown, scenario, runs, policies=own))
         except Exception as error:
             points.append(Point(shown, None, runs, error=blame(error)))
     if all(point.scenario is None for point in points):
         raise InputError(str(points[0].error))
-    return points
+    return points, tuned
 
 
 def _axis(name: str, values: Iterable[Any]) -> list[tuple[Parameter, Any]]:

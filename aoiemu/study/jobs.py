@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from aoiemu.model.recording import Recording
 from aoiemu.model.scenario import Scenario
 from aoiemu.policies.base import ResolvedPolicy
 from aoiemu.study.effort import rough_seconds
@@ -28,18 +29,19 @@ class Job:
     fresh: list[Samples] = field(default_factory=list)
     _failed_at: float = math.inf
 
-    def tasks(self, multiple: int) -> list[Task]:
+    def tasks(self, multiple: int, recording: Recording) -> list[Task]:
         compiled, done = self.cell.engine == "compiled", self.cell.samples.replications
         missing = np.setdiff1d(np.arange(self.runs), done, assume_unique=True)
         seconds, clients = rough_seconds(self.scenario, compiled), len(self.scenario.topology.links)
-        needed = len(missing) * max(seconds / _TASK_SECONDS, clients / _TASK_VALUES)
+        values = clients + recording.points / 20  # a client has about twenty totals
+        needed = len(missing) * max(seconds / _TASK_SECONDS, values / _TASK_VALUES)
         # Equal tasks, in a number that the workers share evenly, leave none of them waiting.
         count = multiple * max(1, math.ceil(needed / multiple))
         step = max(1, math.ceil(len(missing) / count))
         stretches = np.split(missing, np.flatnonzero(np.diff(missing) > 1) + 1)
         ranges = [range(stretch[0], stretch[-1] + 1) for stretch in stretches if len(stretch)]
         return [
-            Task(self.scenario, self.policy, each[start : start + step], compiled)
+            Task(self.scenario, self.policy, each[start : start + step], compiled, recording)
             for each in ranges
             for start in range(0, len(each), step)
         ]

@@ -8,6 +8,7 @@ import numpy as np
 
 from aoiemu.errors import InputError
 from aoiemu.model import description
+from aoiemu.model.recording import Recording
 from aoiemu.model.scenario import Scenario
 from aoiemu.policies.base import ResolvedPolicy, own_code
 from aoiemu.study.samples import Samples, merged
@@ -41,6 +42,8 @@ class Point:
     cells: dict[str, Cell] = field(default_factory=dict)
     error: str | None = None
     optimum: float | None = None
+    policies: dict[str, ResolvedPolicy] = field(default_factory=dict)
+    """With this point's parameters. A store does not hold them."""
 
     @property
     def place(self) -> str:
@@ -55,15 +58,23 @@ class Study:
     baseline: str
     confidence: float
     precision: float | None
+    figure: str = "ewsaoi"
+    recording: Recording = field(default_factory=Recording)
+    tuned: dict[str, list[str]] = field(default_factory=dict)
+    """The parameters of the grid that are each policy's own."""
+    given: dict[str, ResolvedPolicy] = field(default_factory=dict)
+    """The policies as the user gave them. A store does not hold them."""
 
 
-def key_of(scenario: Scenario, policy: ResolvedPolicy, engine: Engine) -> str | None:
+def key_of(
+    scenario: Scenario, policy: ResolvedPolicy, engine: Engine, recording: Recording
+) -> str | None:
     """None if the user's code refers to something whose changes could go unnoticed."""
     described = description.describe(scenario)
-    del described["policy"], described["threshold"]  # neither bears on the samples
+    del described["policy"]  # only a default
     code = own_code(scenario, policy)
     # With the engine in it, checking one engine against the other really runs both.
-    known = msgspec.json.encode(described), engine, engine_digest()
+    known = msgspec.json.encode(described), tuple(recording), engine, engine_digest()
     # What a user's code draws from its `rng` may change with NumPy.
     name = policy.name if policy.code is None else policy.rule
     found = Fingerprint((known, name, code, code and np.__version__))
@@ -73,13 +84,13 @@ def key_of(scenario: Scenario, policy: ResolvedPolicy, engine: Engine) -> str | 
 def plan_of(study: Study) -> str:
     """Names the study in its store. Ask before any cell has changed its engine, and so its key."""
     keys = [[cell.key for cell in point.cells.values()] for point in study.points]
-    return Fingerprint((study.policies, keys)).visible
+    return Fingerprint((study.policies, keys, study.figure)).visible
 
 
 def save_manifest(store: Store, plan: str, study: Study) -> None:
     points = [
         {
-            **vars(point),
+            **{name: value for name, value in vars(point).items() if name != "policies"},
             "scenario": point.scenario and description.describe(point.scenario),
             "cells": {
                 label: {name: value for name, value in vars(cell).items() if name != "samples"}
@@ -89,6 +100,7 @@ def save_manifest(store: Store, plan: str, study: Study) -> None:
         for point in study.points
     ]
     manifest = {**vars(study), "points": points, "format": FORMAT_VERSION}
+    del manifest["given"]
     store.set_manifest(plan, msgspec.json.encode(manifest).decode())
 
 
@@ -100,7 +112,8 @@ def load_manifest(store: Store, position: int) -> Study:
         table = msgspec.json.decode(manifests[position])
         version = table.pop("format", 1)
         points = [_load_point(store, each, version) for each in table["points"]]
-        return Study(**{**table, "points": points})
+        recording = Recording(*table.get("recording", ()))
+        return Study(**{**table, "points": points, "recording": recording})
     except (msgspec.DecodeError, AttributeError, KeyError, TypeError) as error:
         raise InputError(f"the study's manifest is damaged: {error}") from None
 

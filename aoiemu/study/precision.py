@@ -3,20 +3,29 @@
 import math
 
 from aoiemu.analysis.means import mean_of
-from aoiemu.analysis.settling import Doubt, doubts_about_interval, doubts_about_runs
+from aoiemu.analysis.settling import (
+    Doubt,
+    doubts_about_figure,
+    doubts_about_interval,
+    doubts_about_runs,
+)
 from aoiemu.model.scenario import Scenario
-from aoiemu.study.plan import Point, Study
-from aoiemu.study.samples import Samples
+from aoiemu.study.plan import Cell, Point, Study
 
 _FEWEST_RUNS = 10  # with fewer, an interval is too often narrow by luck
 _RUNS_FOR_UNSETTLED = 1000  # if a run still looks unsettled after these, more will not help
 
 
-def doubts_about(scenario: Scenario, samples: Samples) -> list[Doubt]:
-    if (totals := samples.totals()) is None:
+def doubts_about(study: Study, scenario: Scenario, cell: Cell) -> list[Doubt]:
+    if (totals := cell.samples.totals) is None:
         return []
-    unsettled = doubts_about_runs(scenario, totals)
-    return unsettled or doubts_about_interval(scenario, totals, samples.figures(scenario)["ewsaoi"])
+    ewsaoi, values = (cell.samples.figure(scenario, name) for name in ("ewsaoi", study.figure))
+    assert ewsaoi is not None and values is not None
+    return (
+        doubts_about_runs(scenario, totals)
+        or doubts_about_interval(scenario, totals, ewsaoi)
+        or doubts_about_figure(study.figure, values)
+    )
 
 
 def runs_wanted(study: Study, point: Point) -> tuple[int, bool]:
@@ -25,10 +34,11 @@ def runs_wanted(study: Study, point: Point) -> tuple[int, bool]:
     for cell in point.cells.values():
         if not (study.precision and point.scenario and cell.error is None and len(cell.samples)):
             continue
-        mean = mean_of(cell.samples.figures(point.scenario)["ewsaoi"], study.confidence)
-        half_width = math.inf if mean.ci_high is None else mean.ci_high - mean.value
-        shortfall = half_width / (study.precision * mean.value)
-        doubts = doubts_about(point.scenario, cell.samples)
+        mean = mean_of(cell.samples.figure(point.scenario, study.figure), study.confidence)
+        shortfall = math.inf
+        if mean and mean.ci_high is not None:
+            shortfall = (mean.ci_high - mean.value) / (study.precision * (abs(mean.value) or 1))
+        doubts = doubts_about(study, point.scenario, cell)
         growth = min(10, max(1.2, 1.1 * shortfall**2)) if shortfall > 1 else 1
         runs = max(_FEWEST_RUNS, math.ceil(point.runs * max(growth, 2 if doubts else 1)))
         if doubts and not doubts[0].needs_more_runs:

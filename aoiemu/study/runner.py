@@ -25,21 +25,22 @@ _MOST_WARNINGS = 5
 @dataclass
 class Runner:
     study: Study
-    policies: dict[str, ResolvedPolicy]
     executors: Executors
     store: Store | None
     max_runs: int
     notify: Callable[[str], None]
+    notice: Callable[[str], None]
+    """For what is routine."""
     advance: Callable[[int, int], None]
     _plan: str = ""
 
     def run(self, engine: Engine, *, always_spawn: bool) -> None:
         for point in self.study.points:
             if point.scenario is not None:
-                for label, policy in self.policies.items():
+                for label, policy in point.policies.items():
                     if reason := policy.why_unstable(point.scenario):
                         self.notify(f"{point.place}{reason}")
-                    point.cells[label] = self._first_cell(point.scenario, label, engine)
+                    point.cells[label] = self._first_cell(point.scenario, label, policy, engine)
         self._plan = plan_of(self.study)
         while self._do(self._jobs(), always_spawn) or self._ask_for_more():
             pass  # a pass can leave work: for the emulator, or for more precision
@@ -51,8 +52,10 @@ class Runner:
         for point in self.study.points:
             for label, cell in point.cells.items():
                 if point.scenario and cell.error is None:
-                    unstable = self.policies[label].why_unstable(point.scenario)
-                    doubts = [doubt.text for doubt in doubts_about(point.scenario, cell.samples)]
+                    unstable = point.policies[label].why_unstable(point.scenario)
+                    doubts = [
+                        doubt.text for doubt in doubts_about(self.study, point.scenario, cell)
+                    ]
                     cell.warnings += [unstable, *doubts] if unstable else doubts
                     if doubts and not unstable:  # that was warned of beforehand
                         messages.append(f"{point.place}{label}: {'; '.join(doubts)}")
@@ -65,25 +68,24 @@ class Runner:
         if self.store:
             save_manifest(self.store, self._plan, self.study)
 
-    def _first_cell(self, scenario: Scenario, label: str, engine: Engine) -> Cell:
-        if engine == "compiled" and (reason := why_not_compiled(scenario, self.policies[label])):
-            return self._emulated_cell(scenario, label, reason)
-        return self._cell(scenario, label, engine)
+    def _first_cell(
+        self, scenario: Scenario, label: str, policy: ResolvedPolicy, engine: Engine
+    ) -> Cell:
+        if engine == "compiled" and (reason := why_not_compiled(scenario, policy)):
+            self.notice(f"{label} runs in the emulator: {reason}")
+            engine = "emulator"
+        return self._cell(scenario, label, policy, engine)
 
-    def _emulated_cell(self, scenario: Scenario, label: str, reason: str) -> Cell:
-        self.notify(f"{label} runs in the emulator: {reason}")
-        return self._cell(scenario, label, "emulator")
-
-    def _cell(self, scenario: Scenario, label: str, engine: Engine) -> Cell:
-        key = key_of(scenario, self.policies[label], engine) if self.store else ""
+    def _cell(self, scenario: Scenario, label: str, policy: ResolvedPolicy, engine: Engine) -> Cell:
+        key = key_of(scenario, policy, engine, self.study.recording) if self.store else ""
         if key is None:
-            self.notify(f"{label} uses an object whose changes cannot be seen, so is never reused")
+            self.notice(f"{label} uses an object whose changes cannot be seen, so is never reused")
         return Cell(uuid.uuid4().hex if key is None else key, engine)
 
     def _jobs(self) -> list[Job]:
         """One for each cell that has not failed, with what the store has for it loaded."""
         jobs = [
-            Job(label, point.place, point.scenario, self.policies[label], cell, point.runs)
+            Job(label, point.place, point.scenario, point.policies[label], cell, point.runs)
             for point in self.study.points
             for label, cell in point.cells.items()
             if point.scenario is not None and cell.error is None
@@ -98,7 +100,9 @@ class Runner:
     def _do(self, jobs: list[Job], always_spawn: bool) -> bool:
         """One pass over the missing replications. False if there were none."""
         tasks_a_job = math.ceil(2 * self.executors.workers / max(1, len(jobs)))
-        planned = [(task, job) for job in jobs for task in job.tasks(tasks_a_job)]
+        planned = [
+            (task, job) for job in jobs for task in job.tasks(tasks_a_job, self.study.recording)
+        ]
         tasks, job_of = [task for task, _ in planned], {id(task): job for task, job in planned}
         emulated = (task for task in tasks if not task.compiled)
         seconds = sum(len(t.replications) * rough_seconds(t.scenario, False) for t in emulated)
@@ -129,9 +133,11 @@ class Runner:
         elif isinstance(answer, Done):
             self._keep(job, answer)
         else:
+            tell = self.notify if answer.failed_audit else self.notice
+            tell(f"{job.label} runs in the emulator: {answer.reason}")
             if answer.failed_audit and self.store:
                 self.store.drop_samples(job.cell.key)
-            job.start_again(self._emulated_cell(job.scenario, job.label, answer.reason))
+            job.start_again(self._cell(job.scenario, job.label, job.policy, "emulator"))
 
     def _keep(self, job: Job, answer: Done) -> None:
         job.fresh.append(answer.samples)

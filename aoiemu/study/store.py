@@ -80,10 +80,11 @@ class Store:
 
 def _read(first: int, count: int, data: bytes, clients: int) -> Samples:
     columns = {
-        name: np.frombuffer(column.data, column.type).reshape(count, *column.shape[1:])
+        name: np.frombuffer(column.data, column.type).reshape(column.shape)
         for name, column in msgspec.msgpack.decode(data, type=dict[str, _Column]).items()
     }
-    if any(np.shape(columns.get(name, ())) != (count, clients) for name in Totals._fields):
+    totals = [columns.get("age", ()), *(columns[n] for n in Totals._fields if n in columns)]
+    if any(np.shape(each) != (count, clients) for each in totals):
         raise ValueError
     return Samples(np.arange(first, first + count), columns)
 

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoiemu.analysis.reducer import Reducer, totals_of
+from aoiemu.analysis.recorder import record
 from aoiemu.compiled.coverage import CannotCompile
 from aoiemu.emulator.network import emulate
 from aoiemu.errors import InputError, describe_exception
+from aoiemu.model.recording import Recording, joined
 from aoiemu.model.scenario import Scenario
-from aoiemu.model.totals import Totals
 from aoiemu.policies.base import ResolvedPolicy, own_code
 from aoiemu.study import audit
 from aoiemu.study.samples import Samples
@@ -42,6 +42,7 @@ class Task(NamedTuple):
     policy: ResolvedPolicy
     replications: range
     compiled: bool
+    recording: Recording = Recording()
     control: Control = Control()
 
 
@@ -95,10 +96,10 @@ def perform(task: Task) -> Answer:
 
 
 def _compiled(task: Task) -> Answer:
-    scenario, policy, replications, _, control = task
+    scenario, policy, replications, _, recording, control = task
     batch = replications[:1]
     engine = compiled_engine(task)
-    twin = engine.Twin(scenario, policy, lambda: control.running(batch), control.stop)
+    twin = engine.Twin(scenario, policy, recording, lambda: control.running(batch), control.stop)
     stretch = audit.opening(scenario, len(replications))
     if subject := audit.mismatch(twin, stretch, policy, replications[0]):
         return NeedsEmulator(
@@ -110,21 +111,17 @@ def _compiled(task: Task) -> Answer:
     for start in range(0, len(replications), step):
         batch = replications[start : start + step]
         pieces.append(twin.run(batch))
-    totals = pieces[0] if len(pieces) == 1 else Totals(*np.concatenate(pieces, axis=1))
-    return Done(Samples.of(replications, totals), is_unseeded=False)
+    return Done(Samples.of(replications, joined(pieces)), is_unseeded=False)
 
 
 def _emulated(task: Task) -> Answer:
     runs = []
     with watch_randomness(own_code(task.scenario, task.policy)) as randomness:
         for replication in task.replications:
-            reducer = Reducer(task.scenario)
             try:
                 with task.control.running(range(replication, replication + 1)):
-                    for batch in emulate(task.scenario, task.policy, replication):
-                        reducer.take(batch)
+                    batches = emulate(task.scenario, task.policy, replication)
+                    runs.append(record(task.scenario, batches, task.recording))
             except InputError as error:
                 raise InputError(f"replication {replication}: {error}") from None
-            runs.append(totals_of(reducer.finish()))
-    totals = Totals(*np.stack(runs, axis=1))
-    return Done(Samples.of(task.replications, totals), randomness.is_unseeded)
+    return Done(Samples.of(task.replications, joined(runs)), randomness.is_unseeded)

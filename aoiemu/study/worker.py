@@ -8,6 +8,7 @@ import threading
 import time
 from typing import IO, NamedTuple
 
+from aoiemu.model.recording import Recording
 from aoiemu.study.parcels import Parcel
 from aoiemu.study.tasks import Answer, Control, Failure, Task, engine_digest, perform
 
@@ -16,6 +17,7 @@ class Order(NamedTuple):
     parcel: Parcel
     replications: range
     compiled: bool
+    recording: Recording
     time_limit: float | None
 
 
@@ -54,7 +56,7 @@ def _fulfil(order: Order, answers: IO[bytes]) -> Answer | Refusal:
     if (contents := order.parcel.open()) is None:
         return Refusal()
     control = _Reporting(order.time_limit, answers)
-    return perform(Task(*contents, order.replications, order.compiled, control))
+    return perform(Task(*contents, order.replications, order.compiled, order.recording, control))
 
 
 def _follow(parent: int) -> None:

@@ -2,9 +2,9 @@
 
 from typing import TYPE_CHECKING
 
-from aoiemu.analysis.statistics import PERCENTILES
 from aoiemu.display.sheet import Cell, Sheet, Table
 from aoiemu.display.text import counted, percent
+from aoiemu.model.recording import PERCENTILES
 
 if TYPE_CHECKING:
     from aoiemu.analysis.measured import Sawtooth

@@ -2,10 +2,10 @@
 
 from typing import TYPE_CHECKING
 
-from aoiemu.analysis.statistics import PERCENTILES
 from aoiemu.display.sheet import Cell, Sheet, Table
 from aoiemu.display.sheets.network import describe_network
 from aoiemu.display.text import counted, figure, percent
+from aoiemu.model.recording import PERCENTILES
 from aoiemu.model.scenario import renews_in_lockstep
 
 if TYPE_CHECKING:

@@ -1,49 +1,73 @@
-"""Comparisons and sweeps."""
+"""Comparisons and sweeps. For a paper, they leave out what only helps to look further."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from aoiemu.display.sheet import Cell, Sheet, Table
+from aoiemu.display.parameters import in_words, named, spelt
+from aoiemu.display.sheet import Cell, PlusMinus, Sheet, Table
 from aoiemu.display.sheets.network import describe_network, optimum_caveat
-from aoiemu.display.text import counted, level, percent, plus_minus
+from aoiemu.display.text import counted, level, percent
+from aoiemu.model.figures import figure_named
+from aoiemu.notebook import either
 
 if TYPE_CHECKING:
+    from aoiemu.analysis.means import Mean
     from aoiemu.api.comparison import Comparison
     from aoiemu.api.sweep_result import Sweep
-    from aoiemu.study.plan import Parameter
+    from aoiemu.study.tuning import Best
+
+Columns = list[tuple[str, Sequence[Cell]]]
 
 
-def comparison(point: "Comparison") -> Sheet:
+def _cell(mean: "Mean | None", is_doubtful: bool = False) -> Cell:
+    if mean is None:
+        return None
+    half_width = None if mean.ci_high is None else mean.ci_high - mean.value
+    return PlusMinus(mean.value, half_width, is_doubtful)
+
+
+def _headline(point: "Comparison", label: str) -> Cell:
+    if label not in point.policies:
+        return "failed"
+    return _cell(point._estimator.mean(label, point.figure), bool(point.policies[label].warnings))
+
+
+def _table(title: str, columns: Columns, text_columns: Sequence[int]) -> Table:
+    headings, cells = zip(*columns, strict=True)
+    return Table(title, headings, list(zip(*cells, strict=True)), text_columns)
+
+
+def comparison(point: "Comparison", *, for_paper: bool = False) -> Sheet:
     if point._point.scenario is None:
         return [f"No scenario: {point._point.error}"]
-    reference = point.optimum or point.lower_bound
-    columns = ["policy", "runs", "EWSAoI\n(slots)", f"minus {point.baseline}\n(slots, paired)"]
-    columns += [f"above\n{'optimum' if point.optimum else 'bound'}"] if reference else []
-    rows: list[list[Cell]] = [
-        [
-            *(
-                label + " (!)" * bool(each.warnings),
-                each.runs,
-                plus_minus(each.ewsaoi, each.ci_high),
-            ),
-            None
-            if label == point.baseline
-            else plus_minus(each.difference, each.difference_ci_high),
-            *([percent(each.ewsaoi / reference - 1)] if reference else []),
-            str(each.worst_replication),
-        ]
-        for label, each in point.policies.items()
+    figure, estimator, labels = figure_named(point.figure), point._estimator, list(point.policies)
+    optimum, bound = point._references(point.figure)
+    gaps = [None if x == point.baseline else estimator.difference(x, point.figure) for x in labels]
+    columns: Columns = [
+        ("policy", labels),
+        ("runs", [each.runs for each in point.policies.values()]),
+        (f"{figure.words}\n({figure.unit})", [_headline(point, label) for label in labels]),
+        (f"minus {point.baseline}\n(paired)", list(map(_cell, gaps))),
     ]
+    if reference := optimum or bound:
+        means = [estimator.mean(label, point.figure) for label in labels]
+        above = [percent(mean.value / reference - 1) if mean else None for mean in means]
+        columns.append((f"above\n{'optimum' if optimum else 'bound'}", above))
+    if for_paper:
+        del columns[1]
+    else:
+        worst = [str(each.worst_replication) for each in point.policies.values()]
+        columns.append(("worst\nreplication", worst))
+    runs = f" of {point._point.runs:,} runs" if for_paper else ""
     sheet: Sheet = [
-        f"{counted(len(rows), 'policy', 'policies')} on {describe_network(point.scenario)}; "
-        f"seed {point.scenario.seed}, {level(point.confidence)} intervals",
-        Table("", [*columns, "worst\nreplication"], rows),
+        f"{counted(len(labels), 'policy', 'policies')} on {describe_network(point.scenario)}; "
+        f"seed {point.scenario.seed}, {level(point.confidence)} intervals{runs}",
+        _table("", columns, [0]),
     ]
-    if point.optimum:
-        sheet.append(f"Exact optimum: {point.optimum:,.4f} slots")
-        sheet += optimum_caveat(point.scenario)
-    if point.lower_bound:
-        sheet.append(f"Long-run lower bound: {point.lower_bound:,.4f} slots")
+    if optimum:
+        sheet += [f"Exact optimum: {optimum:,.4f} {figure.unit}", *optimum_caveat(point.scenario)]
+    if bound:
+        sheet.append(f"Long-run lower bound: {bound:,.4f} {figure.unit}")
     sheet += [f"(!) {warning}" for warning in _warnings(point)]
     return sheet + [f"FAILED: {label}, {error}" for label, error in point.errors.items()]
 
@@ -52,41 +76,39 @@ def _warnings(point: "Comparison") -> list[str]:
     return [f"{label}: {text}" for label, e in point.policies.items() for text in e.warnings]
 
 
-def sweep(result: "Sweep") -> Sheet:
-    def shown(point: "Comparison", label: str) -> str:
-        found = point.policies.get(label)
-        if found is None:
-            return "failed"
-        return "(!) " * bool(found.warnings) + plus_minus(found.ewsaoi, found.ci_high)
-
-    names, points = list(result.points[0].parameters), result.points
-    columns: list[tuple[str, Sequence[Cell]]] = [
-        *((name, [_value(point.parameters[name]) for point in points]) for name in names),
-        ("runs", [min((e.runs for e in p.policies.values()), default=0) for p in points]),
-        *((label, [shown(point, label) for point in points]) for label in result._study.policies),
-        ("optimum", [point.optimum for point in points]),
-        ("lower bound", [point.lower_bound for point in points]),
+def sweep(result: "Sweep", *, for_paper: bool = False) -> Sheet:
+    study, points, names = result._study, result.points, list(result.points[0].parameters)
+    runs = [min((each.runs for each in p.policies.values()), default=0) for p in points]
+    optima, bounds = zip(*(point._references(study.figure) for point in points), strict=True)
+    columns: Columns = [
+        *(
+            (in_words(name) if for_paper else name, [spelt(p.parameters[name]) for p in points])
+            for name in names
+        ),
+        *([] if for_paper else [("runs", runs)]),
+        *((label, [_headline(point, label) for point in points]) for label in study.policies),
+        *((n, cells) for n, cells in (("optimum", optima), ("lower bound", bounds)) if any(cells)),
     ]
-    columns = [column for column in columns if any(cell is not None for cell in column[1])]
-    headings, cells = zip(*columns, strict=True)
-    title = f"EWSAoI (slots), with {level(result._study.confidence)} intervals"
-    table = Table(title, headings, list(zip(*cells, strict=True)), range(len(names)))
-    more = "Paired differences and worst replications are in --table and to_polars()."
-    doubts = [f"(!) {p._point.place}{text}" for p in points for text in _warnings(p)]
+    title = f"{figure_named(study.figure).label}, with {level(study.confidence)} intervals"
+    title += f" of at least {min(runs):,} runs" if for_paper else ""
+    sheet: Sheet = [_table(title, columns, range(len(names))), *map(_best, result.best)]
+    if not for_paper:
+        tables = either("--table and to_polars()", "to_polars()")
+        sheet.append(f"Paired differences and worst replications are in {tables}.")
+    sheet += [f"(!) {p._point.place}{text}" for p in points for text in _warnings(p)]
     places: dict[str, list[str]] = {}
     for point in points:
         for error in dict.fromkeys(point.errors.values()):
             places.setdefault(error, []).append(named(point.parameters))
-    failures = [
+    return sheet + [
         f"FAILED at {first}{f' and {len(rest):,} more' if rest else ''}: {error}"
         for error, (first, *rest) in places.items()
     ]
-    return [table, more, *doubts, *failures]
 
 
-def _value(value: "Parameter") -> str:
-    return f"{value:.6g}" if isinstance(value, float) else str(value)
-
-
-def named(parameters: dict[str, "Parameter"]) -> str:
-    return ", ".join(f"{name} = {_value(value)}" for name, value in parameters.items())
+def _best(best: "Best") -> str:
+    place = f" at {named(best.at)}" if best.at else ""
+    rivals = [", ".join(map(spelt, each.values())) for each in best.as_good]
+    listed = "; ".join(rivals[:12]) + "; ..." * (len(rivals) > 12)
+    verdict = f"It cannot be told from {listed}" if rivals else "All others are worse"
+    return f"Best for {best.policy}{place}: {named(best.parameters)}. {verdict}."

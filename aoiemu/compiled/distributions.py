@@ -1,0 +1,19 @@
+"""From the kernel's counts of climbs to percentiles, as `AgeCounts` has them."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from aoiemu.model.recording import PERCENTILES
+
+
+def summarise(steps: NDArray[np.int32]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """`Recorded.percentiles` and `Recorded.steps`, from steps by replication, client and age."""
+    pooled = steps.sum(axis=0, dtype=np.int64)
+    clients, ages = np.nonzero(pooled)
+    up_to = np.empty((len(steps), steps.shape[1] + 1, ages.max()), np.int64)
+    np.cumsum(steps[..., : ages.max()], axis=2, out=up_to[:, :-1])
+    np.cumsum(up_to[:, :-1], axis=2, out=up_to[:, :-1])
+    np.sum(up_to[:, :-1], axis=1, out=up_to[:, -1])
+    needed = (-(-up_to[..., -1:] * percent // 100) for percent in PERCENTILES)
+    percentiles = np.stack([(up_to >= each).argmax(axis=2) for each in needed], axis=2)
+    return percentiles, np.column_stack([clients, ages, pooled[clients, ages]])

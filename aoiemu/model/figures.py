@@ -1,0 +1,137 @@
+"""Every figure that a study reports. Each is named here once, for tables, JSON and plots."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from aoiemu.errors import InputError, unknown
+from aoiemu.model.recording import PERCENTILES
+from aoiemu.model.scenario import Scenario
+from aoiemu.model.totals import network_figures
+
+Values = NDArray[np.float64]
+Formula = Callable[[Any, Scenario], NDArray[Any]]
+"""From the Totals, with a row for each replication. NaN stands for a mean over nothing."""
+
+
+class Figure(NamedTuple):
+    words: str
+    unit: str
+    of_network: Formula
+    of_clients: Formula | None = None
+    more_is_better: bool = False
+
+    @property
+    def label(self) -> str:
+        return f"{self.words} ({self.unit})"
+
+
+def _ratio(part: NDArray[Any], whole: NDArray[Any]) -> Values:
+    return np.where(whole > 0, part / np.maximum(whole, 1), np.nan)
+
+
+def _counted_frames(scenario: Scenario) -> int:
+    return scenario.frames - scenario.warmup
+
+
+def _summed(values: NDArray[Any]) -> NDArray[Any]:
+    """Over the clients. It adds in one order whatever the array's shape, which np.sum does not."""
+    return values.cumsum(axis=1)[:, -1]
+
+
+def _whole(words: str, unit: str, name: str) -> Figure:
+    def formula(t: Any, s: Scenario) -> NDArray[Any]:
+        return network_figures(t, s.weights, s.slots_per_frame, _counted_frames(s))[name]
+
+    return Figure(words, unit, formula)
+
+
+def _added(words: str, unit: str, each: Formula, more_is_better: bool = False) -> Figure:
+    return Figure(words, unit, lambda t, s: _summed(each(t, s)), each, more_is_better)
+
+
+def _averaged(words: str, unit: str, each: Formula) -> Figure:
+    return Figure(words, unit, lambda t, s: _summed(each(t, s)) / len(s.clients), each)
+
+
+def _pooled(words: str, unit: str, part: str, whole: str) -> Figure:
+    return Figure(
+        words,
+        unit,
+        lambda t, _: _ratio(_summed(getattr(t, part)), _summed(getattr(t, whole))),
+        lambda t, _: _ratio(getattr(t, part), getattr(t, whole)),
+    )
+
+
+def _count(name: str, more_is_better: bool = False) -> Figure:
+    return _added(name.replace("_", " "), "in a run", lambda t, _: getattr(t, name), more_is_better)
+
+
+def _per_frame(name: str) -> Formula:
+    return lambda t, s: getattr(t, name) / _counted_frames(s)
+
+
+def _percentile(position: int) -> Figure:
+    return Figure(
+        f"{PERCENTILES[position]}th percentile of age",
+        "frames",
+        lambda t, _: t.percentiles[:, -1, position],
+        lambda t, _: t.percentiles[:, :-1, position],
+    )
+
+
+def _gap_variance(t: Any, _: Scenario) -> Values:
+    mean = _ratio(t.inter_delivery, t.deliveries)
+    return np.maximum(_ratio(t.inter_delivery_squared, t.deliveries) - mean * mean, 0)
+
+
+FIGURES = {
+    "ewsaoi": _whole("EWSAoI", "slots", "ewsaoi"),
+    "objective": _whole("objective J", "frames", "objective"),
+    "slot_level_age": _whole("slot-level age", "slots", "slot_level_age"),
+    "utilisation": _whole("utilisation", "share of slots", "utilisation"),
+    "max_age": Figure(
+        "highest age in a run", "frames", lambda t, _: t.max_age.max(axis=1), lambda t, _: t.max_age
+    ),
+    "throughput": Figure(
+        "throughput",
+        "deliveries per frame",
+        lambda t, s: _summed(t.deliveries) / _counted_frames(s),
+        _per_frame("deliveries"),
+        more_is_better=True,
+    ),
+    "mean_delay": _pooled("delay", "slots", "delay", "deliveries"),
+    "drop_share": _pooled("drops", "share of arrivals", "drops", "arrivals"),
+    "mean_age": _averaged("mean age", "frames", _per_frame("age")),
+    "mean_peak_age": _averaged("mean peak age", "frames", lambda t, _: _ratio(t.peak_age, t.peaks)),
+    "share_above_threshold": _averaged(
+        "age above the threshold", "share of frames", _per_frame("frames_above")
+    ),
+    **{f"age_percentile_{percent}": _percentile(at) for at, percent in enumerate(PERCENTILES)},
+    "inter_delivery_mean": _averaged(
+        "inter-delivery time", "frames", lambda t, _: _ratio(t.inter_delivery, t.deliveries)
+    ),
+    "inter_delivery_variance": _averaged("inter-delivery variance", "frames^2", _gap_variance),
+    "mean_backlog": _added("mean backlog", "packets", _per_frame("backlog")),
+    "deliveries": _count("deliveries", more_is_better=True),
+    **{name: _count(name) for name in ("attempts", "duplicates", "collisions", "empty_polls")},
+    **{name: _count(name) for name in ("arrivals", "drops", "waiting")},
+}
+
+
+def split_figure(name: object) -> tuple[str | None, str]:
+    """A client's name, or None for the network, and the figure, from "camera.mean_age"."""
+    client, dot, figure = str(name).rpartition(".")
+    if figure not in FIGURES:
+        raise unknown("figure", figure, FIGURES)
+    if dot and FIGURES[figure].of_clients is None:
+        raise InputError(f"{figure} is a figure of the whole network, and not of a client")
+    return client if dot else None, figure
+
+
+def figure_named(name: str) -> Figure:
+    client, figure = split_figure(name)
+    found = FIGURES[figure]
+    return found if client is None else found._replace(words=f"{found.words} of client {client}")

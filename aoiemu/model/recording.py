@@ -1,0 +1,58 @@
+"""What a study keeps of each run beyond its totals, if asked, and in what form."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from aoiemu.model.totals import Totals
+
+PERCENTILES = (50, 90, 95, 99)
+
+
+class Recording(NamedTuple):
+    distributions: bool = False
+    points: int = 0
+    """Of a curve over time."""
+
+    def checkpoints(self, frames: int) -> NDArray[np.int64]:
+        """The last frame of each of the curve's stretches, which are as even as can be."""
+        count = min(self.points, frames)
+        return np.arange(1, count + 1) * frames // max(1, count)
+
+
+class Recorded(NamedTuple):
+    """Of some replications. An array that was not asked for is None."""
+
+    totals: Totals
+    percentiles: NDArray[np.int64] | None = None
+    """By replication, client and percentile. After the clients comes the whole network."""
+    curve: NDArray[np.float64] | None = None
+    """By replication and checkpoint: the sum of weight times age, from frame 1 on."""
+    steps: NDArray[np.int64] | None = None
+    """Rows of (client, age, change): how the count of frames at each age differs from that at the
+    age before, in all the replications together."""
+
+    def columns(self) -> dict[str, NDArray[Any]]:
+        extras = {name: getattr(self, name) for name in self._fields[1:]}
+        return self.totals._asdict() | {k: v for k, v in extras.items() if v is not None}
+
+
+def joined(pieces: list[Recorded]) -> Recorded:
+    def join(arrays: tuple[Any, ...]) -> Any:
+        return None if arrays[0] is None else np.concatenate(arrays)
+
+    if len(pieces) == 1:
+        return pieces[0]
+    totals, *extras = zip(*pieces, strict=True)
+    percentiles, curve, steps = map(join, extras)
+    steps = None if steps is None else compacted(steps)
+    return Recorded(Totals(*map(join, zip(*totals, strict=True))), percentiles, curve, steps)
+
+
+def compacted(steps: NDArray[np.int64]) -> NDArray[np.int64]:
+    """In order, with one row for each client and age at which something changes."""
+    steps = steps[np.lexsort((steps[:, 1], steps[:, 0]))]
+    firsts = np.flatnonzero(np.diff(steps[:, :2], axis=0, prepend=-1).any(axis=1))
+    rows = np.column_stack([steps[firsts, :2], np.add.reduceat(steps[:, 2], firsts)])
+    return np.asarray(rows[rows[:, 2] != 0])
