@@ -33,7 +33,7 @@ def _defined(values: Values | None) -> Values:
 
 def average(values: Values | None) -> float | None:
     defined = _defined(values)
-    return math.fsum(defined.tolist()) / len(defined) if len(defined) else None
+    return math.fsum(defined.data) / len(defined) if len(defined) else None
 
 
 def mean_of(values: Values | None, confidence: float) -> Mean | None:
@@ -41,7 +41,7 @@ def mean_of(values: Values | None, confidence: float) -> Mean | None:
         return None
     if len(defined := _defined(values)) < 2:
         return Mean(mean, None, None, None)
-    variance = math.fsum(((defined - mean) ** 2).tolist()) / (len(defined) - 1)
+    variance = math.fsum(((defined - mean) ** 2).data) / (len(defined) - 1)
     stderr = math.sqrt(variance / len(defined))
     half_width = stderr * _quantile(len(defined), confidence)
     return Mean(mean, stderr, mean - half_width, mean + half_width)

@@ -13,7 +13,7 @@ from aoiemu.errors import InputError
 from aoiemu.events.schema import Event
 from aoiemu.model.recording import PERCENTILES
 from aoiemu.model.scenario import Client, Scenario
-from aoiemu.model.totals import Totals, network_figures
+from aoiemu.model.totals import NETWORK_FIGURES, Totals, network_figure
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,8 @@ def reduce_events(scenario: Scenario, batches: Iterable[list[Event]]) -> Statist
         raise InputError(f"the log is partial, and holds no whole frame{past}")
     tallies = reducer.finish()
     totals = totals_of(tallies, scenario.threshold)
-    figures = network_figures(totals, scenario.weights, scenario.slots_per_frame, counted)
+    sizes = scenario.weights, scenario.slots_per_frame, counted
+    figures = {name: network_figure(name, totals, *sizes) for name in NETWORK_FIGURES}
     one_run = Totals(*(column[None] for column in totals))
     doubts = doubts_about_runs(scenario, one_run) if reducer.frames == scenario.frames else []
     return Statistics(

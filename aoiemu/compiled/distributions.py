@@ -14,6 +14,10 @@ def summarise(steps: NDArray[np.int32]) -> tuple[NDArray[np.int64], NDArray[np.i
     np.cumsum(steps[..., : ages.max()], axis=2, out=up_to[:, :-1])
     np.cumsum(up_to[:, :-1], axis=2, out=up_to[:, :-1])
     np.sum(up_to[:, :-1], axis=1, out=up_to[:, -1])
-    needed = (-(-up_to[..., -1:] * percent // 100) for percent in PERCENTILES)
-    percentiles = np.stack([(up_to >= each).argmax(axis=2) for each in needed], axis=2)
+    # With each row lifted above the one before, they are all one sorted array to search.
+    frames, rows = up_to[..., -1:].copy(), np.arange(up_to[..., 0].size).reshape(len(steps), -1, 1)
+    lift = rows * (int(frames.max()) + 1)
+    needed = -(-frames * PERCENTILES // 100) + lift
+    up_to += lift
+    percentiles = np.searchsorted(up_to.ravel(), needed) - rows * up_to.shape[2]
     return percentiles, np.column_stack([clients, ages, pooled[clients, ages]])

@@ -85,6 +85,7 @@ class Twin:
             taking=_taking(scenario, policy),
             lockstep=renews_in_lockstep(scenario),
             rescores_each_slot=not (self._priority and self._priority.holds_for_a_frame(scenario)),
+            any_expire=bool(self._start.inputs["expires"].any()),
             tracks_channels="belief" in inputs,
             reads_ages="age" in inputs,
             is_blind=scenario.polling and policy.is_scheduled,
@@ -134,7 +135,7 @@ class Twin:
         """For as many of `count` replications as there is room for at once."""
         network, links = Network(*(array.copy() for array in self._start)), len(self._start.links)
         width = (self._setup.age_limit + 1) * self.recording.distributions
-        count = min(count, max(1, _BATCH_STEPS // (links * max(width, 64))))
+        count = min(count, max(1, _BATCH_STEPS // (links * max(width, 1))))
         totals = np.zeros((count, links), TOTALS)
         if width:
             totals["steps_at"] = 1 + width * np.arange(totals.size).reshape(totals.shape)

@@ -18,6 +18,7 @@ class Setup(NamedTuple):
     scoring: int
     taking: int
     lockstep: bool
+    any_expire: bool
     rescores_each_slot: bool
     tracks_channels: bool
     reads_ages: bool

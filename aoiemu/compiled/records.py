@@ -33,9 +33,9 @@ def _record(whole: str, real: str = "", *others: Any) -> np.dtype[Any]:
 # What a priority function may ask for, and the freshest packet delivered. A link whose
 # backlog is 0 cannot be picked.
 INPUT = _record(
-    "held age system_time backlog last_delivery in_flight index slots_per_frame "
-    "hop hops client_count",
+    "held age system_time backlog last_delivery",
     "p weight p_frame arrival_rate best_share belief",
+    *((name, "i4") for name in "in_flight index slots_per_frame hop hops client_count".split()),
     ("expires", "?"),
 )
 

@@ -56,7 +56,7 @@ def run_replications(
                 status = run_slots(setup, network, scratch, medium, scorer, totals, frame, waiting)
                 if status != FINISHED or scratch.stop[0]:
                     return status or STOPPED, row, oldest
-                if not setup.lockstep:
+                if setup.any_expire:
                     packets.expire(network, totals)
                 if frame == scratch.checkpoints[point]:
                     scratch.curves[row, point] = packets.weighted_age_sum(network, frame)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from aoiemu.errors import InputError, unknown
 from aoiemu.model.recording import PERCENTILES
 from aoiemu.model.scenario import Scenario
-from aoiemu.model.totals import network_figures
+from aoiemu.model.totals import network_figure, summed
 
 Values = NDArray[np.float64]
 Formula = Callable[[Any, Scenario], NDArray[Any]]
@@ -36,31 +36,26 @@ def _counted_frames(scenario: Scenario) -> int:
     return scenario.frames - scenario.warmup
 
 
-def _summed(values: NDArray[Any]) -> NDArray[Any]:
-    """Over the clients. It adds in one order whatever the array's shape, which np.sum does not."""
-    return values.cumsum(axis=1)[:, -1]
-
-
 def _whole(words: str, unit: str, name: str) -> Figure:
     def formula(t: Any, s: Scenario) -> NDArray[Any]:
-        return network_figures(t, s.weights, s.slots_per_frame, _counted_frames(s))[name]
+        return network_figure(name, t, s.weights, s.slots_per_frame, _counted_frames(s))
 
     return Figure(words, unit, formula)
 
 
 def _added(words: str, unit: str, each: Formula, more_is_better: bool = False) -> Figure:
-    return Figure(words, unit, lambda t, s: _summed(each(t, s)), each, more_is_better)
+    return Figure(words, unit, lambda t, s: summed(each(t, s)), each, more_is_better)
 
 
 def _averaged(words: str, unit: str, each: Formula) -> Figure:
-    return Figure(words, unit, lambda t, s: _summed(each(t, s)) / len(s.clients), each)
+    return Figure(words, unit, lambda t, s: summed(each(t, s)) / len(s.clients), each)
 
 
 def _pooled(words: str, unit: str, part: str, whole: str) -> Figure:
     return Figure(
         words,
         unit,
-        lambda t, _: _ratio(_summed(getattr(t, part)), _summed(getattr(t, whole))),
+        lambda t, _: _ratio(summed(getattr(t, part)), summed(getattr(t, whole))),
         lambda t, _: _ratio(getattr(t, part), getattr(t, whole)),
     )
 
@@ -98,7 +93,7 @@ FIGURES = {
     "throughput": Figure(
         "throughput",
         "deliveries per frame",
-        lambda t, s: _summed(t.deliveries) / _counted_frames(s),
+        lambda t, s: summed(t.deliveries) / _counted_frames(s),
         _per_frame("deliveries"),
         more_is_better=True,
     ),

@@ -3,11 +3,14 @@
 The reducer and the compiled engine both end here, which makes their figures equal to the bit.
 """
 
+import functools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+NETWORK_FIGURES = ("ewsaoi", "objective", "slot_level_age", "utilisation")
 
 
 class Totals(NamedTuple):
@@ -51,18 +54,25 @@ def ewsaoi_of(objective: Any, weights: Sequence[float], slots_per_frame: int) ->
     return slots_per_frame * (float(np.mean(weights)) / 2 + objective)
 
 
-def network_figures(
-    totals: Totals, weights: Sequence[float], slots_per_frame: int, frames: int
-) -> dict[str, NDArray[Any]]:
-    def weighted_mean(sums: NDArray[np.int64]) -> Any:
-        # A running sum adds in one order whatever the array's shape, which np.sum does not.
-        return np.cumsum(sums * np.asarray(weights), axis=-1)[..., -1] / (frames * len(weights))
+def summed(values: NDArray[Any]) -> NDArray[Any]:
+    """Over the clients. It adds in one order whatever the array's shape, which np.sum does not."""
+    if values.shape[-1] > 64:
+        return np.asarray(values.cumsum(axis=-1)[..., -1])
+    return np.asarray(functools.reduce(np.add, np.moveaxis(values, -1, 0)))
 
-    objective = weighted_mean(totals.age)
-    ewsaoi = ewsaoi_of(objective, weights, slots_per_frame)
-    return {
-        "ewsaoi": ewsaoi,
-        "objective": objective,
-        "slot_level_age": ewsaoi - weighted_mean(totals.early_drop),
-        "utilisation": totals.busy_slots[..., 0] / (frames * slots_per_frame),
-    }
+
+def network_figure(
+    name: str, totals: Totals, weights: Sequence[float], slots_per_frame: int, frames: int
+) -> NDArray[Any]:
+    """One of NETWORK_FIGURES."""
+
+    def weighted_mean(sums: NDArray[np.int64]) -> Any:
+        return summed(sums * np.asarray(weights)) / (frames * len(weights))
+
+    if name == "utilisation":
+        return totals.busy_slots[..., 0] / (frames * slots_per_frame)
+    found = weighted_mean(totals.age)
+    found = found if name == "objective" else ewsaoi_of(found, weights, slots_per_frame)
+    return np.asarray(
+        found - weighted_mean(totals.early_drop) if name == "slot_level_age" else found
+    )

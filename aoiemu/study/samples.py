@@ -82,9 +82,9 @@ class Samples:
 
 def _narrowed(counts: NDArray[Any]) -> NDArray[Any]:
     """In the smallest type that holds them. Signed, as mixing types could otherwise give floats."""
-    counts = np.ascontiguousarray(counts)
     if counts.dtype.kind == "f":
         return counts
+    counts = np.asfortranarray(counts)  # most work goes down the replications
     return counts.astype(np.min_scalar_type(min(-1 - counts.max(), counts.min())))
 
 
@@ -99,8 +99,11 @@ def merged(pieces: list[Samples], runs: int) -> Samples:
     kept, columns = rows[numbers < runs], {}
     for name in pieces[0].columns:
         column = np.concatenate([piece.columns[name] for piece in pieces])
-        is_pooled = name == "steps"
-        columns[name] = compacted(column.astype(np.int64)) if is_pooled else column.take(kept, 0)
+        if name == "steps":
+            column = compacted(column.astype(np.int64))
+        elif not np.array_equal(kept, np.arange(len(column))):
+            column = column[kept]
+        columns[name] = np.asfortranarray(column)  # one layout, so that sums round alike
     return Samples(numbers[numbers < runs], columns)
 
 
