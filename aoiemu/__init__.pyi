@@ -45,9 +45,17 @@ from .model.channels import BernoulliChannel as BernoulliChannel
 from .model.channels import Channel as Channel
 from .model.channels import GilbertElliottChannel as GilbertElliottChannel
 from .model.channels import RecordedChannel as RecordedChannel
+from .model.costs import ExponentialCost as ExponentialCost
+from .model.costs import LinearCost as LinearCost
+from .model.costs import PowerCost as PowerCost
+from .model.costs import StepCost as StepCost
+from .model.costs import TableCost as TableCost
 from .model.description import vary as vary
 from .model.layouts import line as line
 from .model.layouts import tree as tree
+from .model.markov import MarkovChannel as MarkovChannel
+from .model.markov import RayleighChannel as RayleighChannel
+from .model.parts import Battery as Battery
 from .model.parts import Feedback as Feedback
 from .model.queues import FifoQueue as FifoQueue
 from .model.queues import LatestQueue as LatestQueue

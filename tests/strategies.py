@@ -98,3 +98,47 @@ link_policies = policies | st.sampled_from(
         *("threshold_aloha(probability=1, min_age=3)", "max_weight(highest_total=True)"),
     ]
 )
+
+
+def wavy(age):
+    return age % 3 + age / 7
+
+
+costs = st.sampled_from(
+    [
+        *(aoiemu.LinearCost(), aoiemu.PowerCost(2), aoiemu.PowerCost(0.5), aoiemu.StepCost(2)),
+        *(aoiemu.ExponentialCost(1.01), aoiemu.TableCost([0, 1, 1, 7.5]), wavy),
+    ]
+)
+many_states = st.sampled_from(
+    [
+        aoiemu.MarkovChannel([[0.8, 0.2, 0], [0.2, 0.5, 0.3], [0, 0.4, 0.6]], [0.95, 0.5, 0]),
+        aoiemu.MarkovChannel([[0, 1], [1, 0]], [1, 0]),
+        aoiemu.MarkovChannel([[0.5, 0.5], [0, 1]], [0, 0.6]),
+        aoiemu.MarkovChannel([[1]], [0.7]),
+        aoiemu.RayleighChannel(10, 8, 0.03, states=5),
+    ]
+)
+batteries = st.builds(aoiemu.Battery, st.integers(1, 4), probabilities)
+
+
+@st.composite
+def objective_scenarios(draw, networks):
+    """Any of costs, prices, constraints, batteries and seen channels, on one of the networks."""
+    base, members = draw(networks), []
+    for client in base.clients:
+        keys = {
+            "cost": draw(costs),
+            "price": draw(st.sampled_from([0, 0, 0.5, 3])),
+            "min_throughput": draw(st.sampled_from([None, None, 1e-4])),
+            "max_attempts": draw(st.sampled_from([None, None, 0.2, 0.7])),
+        }
+        if draw(st.booleans()):
+            keys |= {"p": None, "channel": draw(many_states)}
+        route = [keys.get("channel", client.channel), *(hop.channel for hop in client.via)]
+        if not any(isinstance(channel, aoiemu.RecordedChannel) for channel in route):
+            keys["observed"] = draw(st.booleans())
+        if not (client.via or base.polling):
+            keys["battery"] = draw(st.none() | batteries)
+        members.append(replace(client, **keys))
+    return replace(base, clients=members)

@@ -101,7 +101,7 @@ def test_explain_sees_what_the_scheduler_saw(scenario, policy, data):
 def test_explain_ties_and_own_policies(cli):
     write("mine.py", "def level(age): return min(age, 2) * 1.5")
     log = logged(aoiemu.load_scenario(SCENARIOS / "fig4.toml"), "mine.py:level")
-    assert "--policy file.py:name" in cli("explain", log, "--frame", 2).out
+    assert "code with --policy" in cli("explain", log, "--frame", 2).out
     found = cli(
         "explain", log, "--frame", 2, "--slot", 2, "--policy", "mine.py:level", "--json"
     ).json

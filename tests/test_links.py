@@ -381,3 +381,24 @@ def test_a_log_without_new_features_keeps_the_first_format():
         aoiemu.run(aoiemu.vary(fig6(), {"arrivals": BernoulliArrivals(0.5)}), policy, log=policy)
         header = json.loads(Path(policy).read_bytes().splitlines()[0])
         assert (header["format"], "hop" in header) == (format, format == 2)
+
+
+def test_a_rare_state_on_an_early_hop_is_warned_of():
+    outage = aoiemu.GilbertElliottChannel(1e-5, 1e-3, 0.9, 0)
+    with pytest.warns(aoiemu.AoiemuWarning, match="rarer state of client 1's hop to r1"):
+        aoiemu.compare(aoiemu.line([outage, 0.9], frames=500), ["age_difference"], runs=20)
+
+
+@pytest.mark.parametrize("key", ["a.p", "via.a.p", "x.via.p"])
+def test_a_shared_hop_changes_in_every_route(key):
+    def network(p):
+        edges = [("h", "a", p), ("a", "x", 0.8), ("a", "y", 0.6)]
+        return aoiemu.tree(edges, "h", clients=["a", "x", "y"])
+
+    assert aoiemu.vary(network(0.9), {key: 0.3}).topology.p == network(0.3).topology.p
+
+
+def test_the_highest_total_of_two_large_groups():
+    groups = [aoiemu.Conflict([str(i) for i in range(a, a + 12)], 6) for a in (1, 13)]
+    crowd = Scenario([Client(0.8)] * 24, frames=40, transmissions_per_slot="any", conflicts=groups)
+    assert picks(crowd, "max_weight(highest_total=True)") == picks(crowd, "max_weight")

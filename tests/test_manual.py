@@ -33,7 +33,7 @@ def test_examples(cli, page):
 def test_links(page):
     for target, heading in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", TEXTS[page]):
         assert (PAGES[page].parent / target).exists()
-        assert not heading or f"# {heading}\n" in TEXTS[Path(target).name].lower()
+        assert not heading or f"# {heading.replace('-', ' ')}\n" in TEXTS[Path(target).name].lower()
 
 
 def test_the_table_of_the_papers_results():

@@ -137,14 +137,16 @@ def test_generated_expressions_translate_faithfully(expression):
     if program := translated(function := function_of(expression)):
         priority, pool = program.load(lambda plain: plain), np.array(program.pool, float)
         records = map(as_namespace, states_met()[1])
-        assert_pythons(function, [in_python(priority, pool, known, 1, 1) for known in records])
+        assert_pythons(
+            function, [in_python(priority, pool, known, None, 1, 1) for known in records]
+        )
 
 
 def machine_scores(program):
     scorer, pool = compile_scorer(program), np.array(program.pool, float)
     for at in range(len(records := states_met()[1])):
         score = np.zeros(1)
-        failed = scorer(records[at:].ctypes.data, score.ctypes.data, pool.ctypes.data, 1, 1, 1)
+        failed = scorer(*(a.ctypes.data for a in (records[at:], records, score, pool)), 1, 1, 1)
         yield score[0] if failed < 0 else None
 
 

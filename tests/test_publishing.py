@@ -20,6 +20,8 @@ from aoiemu import InputError
 
 AWKWARD = r"[a]_b & 50% #1 {x} \ $y$ <z>|^~*"
 
+LONG_NAME = "threshold_aloha(probability=0.2, min_age=18)"
+
 
 @functools.cache
 def results():
@@ -28,6 +30,7 @@ def results():
     return {
         "sweep": aoiemu.sweep(network, {"2.p": [0.2, 0.5, 0.8]}, five, runs=5),
         "point": aoiemu.compare(network, five, runs=5, distributions=True, curves=True),
+        "long names": aoiemu.compare(network, [LONG_NAME, "aloha"], runs=5),
         "run": aoiemu.run(network),
         "solution": aoiemu.solve(fig6(), "whittle"),
         "measured": aoiemu.measure(generated=[1, 2, 4], received=[2, 3, 5]),
@@ -36,6 +39,7 @@ def results():
 
 PLOTS = [("sweep", kind) for kind in ("mean", "difference")]
 PLOTS += [("point", kind) for kind in ("mean", "difference", "cdf", "tail", "over_time", "regret")]
+PLOTS += [("long names", "mean"), ("long names", "difference")]
 PLOTS += [("run", "sawtooth"), ("run", "tail"), ("solution", None), ("measured", None)]
 
 

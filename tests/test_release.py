@@ -66,6 +66,15 @@ def test_a_store_of_format_1_takes_new_studies_and_keeps_its_own():
     assert_holds(aoiemu.load_study(store, 0).to_dict(), stored("study-v1.json"))
 
 
+def test_a_log_and_a_study_of_format_2():
+    assert aoiemu.verify(FIXTURES / "log-v2.jsonl", rerun=True).ok
+    assert_holds(aoiemu.report(FIXTURES / "log-v2.jsonl").to_dict(), stored("log-v2.json"))
+    assert_holds(aoiemu.run(FIXTURES / "scenario-wide.toml").to_dict(), stored("log-v2.json"))
+    study = aoiemu.load_study(shutil.copy(FIXTURES / "study-v2.sqlite", "."))
+    assert_holds(study.to_dict(), stored("study-v2.json"))
+    assert len(study.curves()) == 8 and len(study.distribution())
+
+
 def key_paths(value, path=""):
     if isinstance(value, dict):
         return {path}.union(*(key_paths(each, f"{path}/{key}") for key, each in value.items()))

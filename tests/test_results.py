@@ -191,6 +191,7 @@ def test_a_study_of_format_1_marks_the_new_figures_absent():
         (lambda: aoiemu.compare(fig6(), "greedy").distribution(), "distributions=True"),
         (lambda: aoiemu.compare(fig6(), "greedy").plot(kind="regret"), "curves=True"),
         (lambda: aoiemu.sweep(fig6(), {"policy.exponnt": [1]}, urgent), "'policy.exponent'"),
+        (lambda: aoiemu.sweep(fig6(), {"policy.v": [1]}, "max_weight_debt(v=2)"), "the label"),
         (lambda: aoiemu.sweep(fig6(), {"policy.exponent": [1]}, Urging()), "unknown parameter"),
         (lambda: aoiemu.sweep(fig6(), {"p": [1]}, urgent), "unknown parameter 'exponent'"),
     ],

@@ -2,6 +2,7 @@
 
 import ctypes
 import functools
+import importlib
 import os
 import random
 import signal
@@ -241,3 +242,30 @@ def has_rows():
         return stored_runs() > 0
     except sqlite3.OperationalError:
         return False
+
+
+VARIABLE = "AOIEMU_TEST_EXPONENT"
+
+
+def from_arguments(age, p):
+    return p * age ** (3 if "--steep" in sys.argv else 1)
+
+
+def from_environment(age, p):
+    return p * age ** float(os.environ.get(VARIABLE, "1"))
+
+
+def from_a_module(age, p):
+    return p * age ** importlib.import_module("support").EXPONENT
+
+
+@pytest.mark.filterwarnings("ignore::aoiemu.AoiemuWarning")
+@pytest.mark.parametrize("policy", [from_arguments, from_environment, from_a_module])
+def test_what_a_policy_reads_by_a_detour_is_part_of_it(monkeypatch, policy):
+    monkeypatch.setattr("support.EXPONENT", 1, raising=False)
+    before = study(policy, store="s.sqlite").ewsaoi
+    monkeypatch.setattr(sys, "argv", ["study.py", "--steep"])
+    monkeypatch.setenv(VARIABLE, "3")
+    monkeypatch.setattr("support.EXPONENT", 3)
+    expected = study(lambda age, p: p * age**3).ewsaoi
+    assert study(policy, store="s.sqlite").ewsaoi == expected != before

@@ -17,8 +17,10 @@ from aoiemu.events.schema import (
     Event,
     FrameEnd,
     Loss,
+    Observation,
     Relayed,
 )
+from aoiemu.model.channels import markov_law, state_names
 from aoiemu.model.scenario import Scenario
 
 
@@ -40,6 +42,9 @@ class Episode:
     no_packet: int = 0
     served_instead: Counter[str] = field(default_factory=Counter)
     collisions: int = 0
+    no_energy: int = 0
+    poor_channel: int = 0
+    """Nothing was sent, and the channel was seen to be worse than its average."""
     held_up_at: Counter[str] = field(default_factory=Counter)
     """With relays: the slots in which the foremost packet did not cross each hop."""
 
@@ -57,6 +62,8 @@ class Episode:
             f"passed over for {rivals}" if rivals else "the policy idled": self.passed_over,
             "no packet to send": self.no_packet,
             "collisions": self.collisions,
+            "no energy": self.no_energy,
+            "the channel was seen to be poor": self.poor_channel,
         }
         if not any(causes.values()):
             return "none: served at once"
@@ -98,14 +105,18 @@ def _account_for_slots(
     ahead = sorted(episodes, key=lambda episode: -episode.first_frame)
     active: list[Episode] = []
     routes = dict(zip(scenario.names, scenario.topology.routes, strict=True))
+    is_poor: dict[int, bool] = {}
     by_slot = groupby(chain.from_iterable(batches), lambda e: (e.frame, getattr(e, "slot", 0)))
     for (frame, slot), grouped in by_slot:
         events = list(grouped)
+        for seen in (event for event in events if type(event) is Observation):
+            edge = scenario.topology.links[ledger.link_of(seen)].edge
+            is_poor[edge] = _is_poor(scenario.topology.edges[edge].channel, seen.state)
         while ahead and ahead[-1].first_frame == frame:
             active.append(ahead.pop())
         for episode in active:
             if slot and not episode.delivered:
-                _account(scenario, episode, routes[episode.client], events, ledger)
+                _account(scenario, episode, routes[episode.client], events, ledger, is_poor)
         for event in events:
             ledger.apply(event)
         if type(events[-1]) is FrameEnd:
@@ -114,8 +125,19 @@ def _account_for_slots(
                 return
 
 
+def _is_poor(channel: object, state: str) -> bool:
+    law = markov_law(channel)
+    p = dict(zip(state_names(channel), law.p, strict=True)) if law else {}
+    return law is not None and p.get(state, 1) < law.long_run_p
+
+
 def _account(
-    scenario: Scenario, episode: Episode, route: range, events: list[Event], ledger: Ledger
+    scenario: Scenario,
+    episode: Episode,
+    route: range,
+    events: list[Event],
+    ledger: Ledger,
+    is_poor: dict[int, bool],
 ) -> None:
     """One slot, by the fate of the packet that is nearest to the destination."""
     front = next((link for link in reversed(route) if ledger.packets(link)), None)
@@ -131,6 +153,10 @@ def _account(
         episode.losses_in_bad_state += fate.state == "bad"
     elif type(fate) is Collision:
         episode.collisions += 1
+    elif ledger.is_drained(front):
+        episode.no_energy += 1
+    elif fate is None and is_poor.get(scenario.topology.links[front].edge):
+        episode.poor_channel += 1
     elif fate is None:
         episode.passed_over += 1
         picks = (event for event in events if isinstance(event, Decision | EmptyPoll))

@@ -15,7 +15,9 @@ from aoiemu.events.schema import (
     Feedback,
     FeedbackLoss,
     FrameEnd,
+    Harvest,
     Idle,
+    Observation,
     RelayDiscard,
     Relayed,
     Reorder,
@@ -64,6 +66,14 @@ class Ledger:
         """The packets of the links that have any, unless one event gave everyone theirs."""
         self.acknowledged: dict[int, None] = {}
         """In that case: who no longer waits, in order."""
+        self.energy = {
+            route[0]: 0
+            for route, client in zip(scenario.topology.routes, scenario.clients, strict=True)
+            if client.battery
+        }
+        """Of the links that have a battery."""
+        self.seen: dict[int, str] = {}
+        """The state of each observed hop."""
         self._shared_packet = 0
         self._reordered: set[int] = set()
         self._links = scenario.topology.links
@@ -87,9 +97,14 @@ class Ledger:
             return len(self.acknowledged) < len(self._links)
         return bool(self.queues)
 
+    def is_drained(self, link: int) -> bool:
+        return self.energy.get(link) == 0
+
     def apply(self, event: Event) -> None:
         if type(event) is Transmission:
-            self.in_flight[self.link_of(event)] += 1
+            self.in_flight[link := self.link_of(event)] += 1
+            if link in self.energy:
+                self.energy[link] -= 1
         elif type(event) is Feedback or type(event) is FeedbackLoss:
             self.in_flight[link := self.link_of(event)] -= 1
             if type(event) is Feedback and event.ack:
@@ -110,6 +125,10 @@ class Ledger:
                 self.queues.setdefault(self.link_of(event), deque()).append(event.packet)
         elif type(event) is RelayDiscard or (type(event) is Discard and event.client is not None):
             self._remove(self.link_of(event), event.packet)
+        elif type(event) is Harvest:
+            self.energy[self.link_of(event)] = event.energy
+        elif type(event) is Observation:
+            self.seen[self._links[self.link_of(event)].edge] = event.state
         elif type(event) is Reorder:
             self.queues[link := self.link_of(event)] = deque(event.packets)
             self._reordered.add(link)

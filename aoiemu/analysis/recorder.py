@@ -1,14 +1,17 @@
-"""One emulated run, reduced to what a study keeps of it."""
+"""One emulated run's tallies, as the arrays that the compiled engine gives too."""
 
 from collections.abc import Iterable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from aoiemu.analysis.ages import AgeCounts
-from aoiemu.analysis.reducer import Reducer, steps_of, totals_of
+from aoiemu.analysis.reducer import Reducer, Tally
+from aoiemu.errors import within
 from aoiemu.events.schema import Event
-from aoiemu.model.recording import PERCENTILES, Recorded, Recording
-from aoiemu.model.scenario import Scenario
+from aoiemu.model.costs import total_costs
+from aoiemu.model.recording import PERCENTILES, Recorded, Recording, compacted
+from aoiemu.model.scenario import Scenario, has_age_costs
 from aoiemu.model.totals import Totals
 
 
@@ -17,10 +20,64 @@ def record(scenario: Scenario, batches: Iterable[list[Event]], recording: Record
     for batch in batches:
         reducer.take(batch)
     tallies = reducer.finish()
-    totals = Totals(*(column[None] for column in totals_of(tallies, scenario.threshold)))
-    recorded = Recorded(totals, curve=np.array([reducer.curve]) if recording.points else None)
+    curve = np.array([reducer.curve]) if recording.points else None
+    recorded = Recorded(
+        totals_of(tallies, scenario.threshold), None, curve, costs_of(scenario, tallies)
+    )
     if not recording.distributions:
         return recorded
     ages = [tally.ages for tally in tallies]
     found = [list(each.percentiles(PERCENTILES).values()) for each in (*ages, AgeCounts.of(ages))]
     return recorded._replace(percentiles=np.array([found]), steps=steps_of(tallies))
+
+
+def costs_of(scenario: Scenario, tallies: list[Tally]) -> NDArray[np.float64] | None:
+    if not has_age_costs(scenario):
+        return None
+    found = []
+    for client, tally in zip(scenario.clients, tallies, strict=True):
+        steps = tally.ages.steps()
+        changes = np.zeros(max(steps) - min(steps) + 1, np.int64)
+        changes[np.array(list(steps)) - min(steps)] = list(steps.values())
+        with within(f"client {client.name}"):
+            found.append(total_costs(client.cost, min(steps), changes.cumsum()[None]))
+    return np.stack(found, axis=1)
+
+
+def steps_of(tallies: list[Tally]) -> NDArray[np.int64]:
+    """As `Recorded.steps`."""
+    rows = [(at, *step) for at, tally in enumerate(tallies) for step in tally.ages.steps().items()]
+    return compacted(np.array(rows, np.int64))
+
+
+def totals_of(tallies: list[Tally], threshold: int) -> Totals:
+    """With a row for this one run."""
+    rows = [
+        (
+            tally.ages.total,
+            tally.ages.highest,
+            tally.early_drop,
+            tally.attempts,
+            tally.deliveries,
+            tally.delay,
+            sum(gap * count for gap, count in tally.gaps.items()),
+            sum(gap * gap * count for gap, count in tally.gaps.items()),
+            tally.arrivals,
+            sum(tally.drops.values()),
+            tally.waiting,
+            *tally.at_midpoint,
+            tally.collisions,
+            tally.empty_polls,
+            tally.busy_slots,
+            tally.duplicates,
+            tally.ages.peaks,
+            tally.ages.peak_sum,
+            tally.ages.frames_above(threshold),
+            tally.packet_frames,
+            tally.harvested,
+            tally.spilled,
+            tally.energy,
+        )
+        for tally in tallies
+    ]
+    return Totals(*np.array(rows, dtype=np.int64).T[:, None])

@@ -4,9 +4,6 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-import numpy as np
-from numpy.typing import NDArray
-
 from aoiemu.analysis.ages import AgeCounts
 from aoiemu.events.schema import (
     Arrival,
@@ -19,14 +16,14 @@ from aoiemu.events.schema import (
     Event,
     Feedback,
     FrameEnd,
+    Harvest,
     Idle,
     Loss,
     RelayDiscard,
     Transmission,
 )
-from aoiemu.model.recording import compacted
-from aoiemu.model.scenario import Scenario, midpoint
-from aoiemu.model.totals import Totals
+from aoiemu.model.costs import cost_at
+from aoiemu.model.scenario import Scenario, has_costs, midpoint
 
 
 @dataclass(slots=True)
@@ -53,6 +50,9 @@ class Tally(Flow):
     duplicates: int = 0
     collisions: int = 0
     empty_polls: int = 0
+    harvested: int = 0
+    spilled: int = 0
+    energy: int = 0
     busy_slots: int = 0
     """The network's."""
     delay: int = 0
@@ -76,8 +76,18 @@ class _Receiver:
     counted_to: int = 0
     age_sum: int = 0
     """With the warm-up."""
+    aged_in: int = 0
+    age: int = 0
+    """In the frame `aged_in`, whose delivery has since changed `held`."""
+    warmup_attempts: int = 0
+    charged: tuple[int, int] = (0, 0)
+    """The energy after the last harvest, and the attempts made by then."""
     last_delivery: int = 0
     tally: Tally = field(default_factory=Tally)
+
+    @property
+    def attempts(self) -> int:
+        return self.warmup_attempts + self.tally.attempts
 
     def count_ages(self, frame: int, *, ends_in_peak: bool) -> None:
         if frame > self.counted_to:
@@ -91,8 +101,9 @@ class Reducer:
     def __init__(self, scenario: Scenario, checkpoints: Iterable[int] = ()) -> None:
         self.scenario = scenario
         self.curve: list[float] = []
-        """At each checkpoint: the sum of weight times age, from frame 1 on."""
+        """At each checkpoint: the sum of all clients' costs, from frame 1 on."""
         self._checkpoints = set(checkpoints)
+        self._marks_costs, self._spent = bool(self._checkpoints) and has_costs(scenario), 0.0
         self.frames = 0
         """Whole frames taken so far."""
         self._receivers = {
@@ -117,6 +128,8 @@ class Reducer:
                 self._deliver(event)
             elif type(event) is FrameEnd:
                 self.frames = event.frame
+                if self._marks_costs:
+                    self._add_costs()
                 if event.frame in self._checkpoints:
                     self._mark()
                 if event.frame == self.scenario.warmup:
@@ -144,6 +157,11 @@ class Reducer:
         elif type(event) is EmptyPoll:
             tally = self._receivers[event.client].tally
             tally.attempts, tally.empty_polls = tally.attempts + 1, tally.empty_polls + 1
+        elif type(event) is Harvest:
+            receiver = self._receivers[event.client]
+            receiver.tally.harvested += 1
+            receiver.tally.spilled += event.spilled
+            receiver.charged = event.energy, receiver.attempts
         elif type(event) is RelayDiscard:
             tally = self._receivers[event.client].tally
             tally.drops["replaced at a relay"] += 1
@@ -160,6 +178,8 @@ class Reducer:
         if packet > receiver.held:
             receiver.count_ages(frame, ends_in_peak=True)
             tally.early_drop += (packet - receiver.held) * (slots - event.slot)
+            if receiver.aged_in != frame:
+                receiver.aged_in, receiver.age = frame, frame - receiver.held
             receiver.held = packet
         if receiver.unacknowledged is not None:
             receiver.unacknowledged.add(packet)
@@ -182,16 +202,24 @@ class Reducer:
         flow.drops[reason] += 1
         flow.packet_frames += gone_from
 
+    def _add_costs(self) -> None:
+        for client, receiver in zip(self.scenario.clients, self._receivers.values(), strict=True):
+            age = receiver.age if receiver.aged_in == self.frames else self.frames - receiver.held
+            self._spent += client.weight * cost_at(client.cost, age)
+
     def _mark(self) -> None:
-        total = 0.0
-        for weight, receiver in zip(self.scenario.weights, self._receivers.values(), strict=True):
-            receiver.count_ages(self.frames, ends_in_peak=False)
-            total += weight * receiver.age_sum
+        total = self._spent
+        for client, receiver in zip(self.scenario.clients, self._receivers.values(), strict=True):
+            if self._marks_costs:
+                total += client.price * receiver.attempts
+            else:
+                receiver.count_ages(self.frames, ends_in_peak=False)
+                total += client.weight * receiver.age_sum
         self.curve.append(total)
 
     def _restart(self) -> None:
         for receiver, tally in zip(self._receivers.values(), self.finish(), strict=True):
-            waiting = tally.waiting
+            waiting, receiver.warmup_attempts = tally.waiting, tally.attempts
             receiver.tally = Tally(carried_over=waiting, packet_frames=-waiting * (self.frames + 1))
         self._idle_slots = 0
 
@@ -202,44 +230,11 @@ class Reducer:
         for receiver in self._receivers.values():
             receiver.count_ages(self.frames, ends_in_peak=False)
             tally = receiver.tally
+            energy, attempts = receiver.charged
+            tally.energy = energy and energy - (receiver.attempts - attempts)
             tally.busy_slots = slots - self._idle_slots
             tally.arrivals += everyone.arrivals
             for reason, count in everyone.drops.items():
                 tally.drops[reason] += count
             tally.packet_frames += everyone.packet_frames + tally.waiting * (self.frames + 1)
         return [receiver.tally for receiver in self._receivers.values()]
-
-
-def steps_of(tallies: list[Tally]) -> NDArray[np.int64]:
-    """As `Recorded.steps`."""
-    rows = [(at, *step) for at, tally in enumerate(tallies) for step in tally.ages.steps().items()]
-    return compacted(np.array(rows, np.int64))
-
-
-def totals_of(tallies: list[Tally], threshold: int) -> Totals:
-    rows = [
-        (
-            tally.ages.total,
-            tally.ages.highest,
-            tally.early_drop,
-            tally.attempts,
-            tally.deliveries,
-            tally.delay,
-            sum(gap * count for gap, count in tally.gaps.items()),
-            sum(gap * gap * count for gap, count in tally.gaps.items()),
-            tally.arrivals,
-            sum(tally.drops.values()),
-            tally.waiting,
-            *tally.at_midpoint,
-            tally.collisions,
-            tally.empty_polls,
-            tally.busy_slots,
-            tally.duplicates,
-            tally.ages.peaks,
-            tally.ages.peak_sum,
-            tally.ages.frames_above(threshold),
-            tally.packet_frames,
-        )
-        for tally in tallies
-    ]
-    return Totals(*np.array(rows, dtype=np.int64).T)

@@ -5,6 +5,7 @@ every discard that a queue's rule calls for must be there.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
+from typing import cast
 
 import numpy as np
 
@@ -13,10 +14,10 @@ from aoiemu.analysis.slot_rules import SlotRules
 from aoiemu.errors import InputError, brief
 from aoiemu.events import schema
 from aoiemu.events.reader import LogReader
-from aoiemu.events.schema import Arrival, Discard, End, Reorder
+from aoiemu.events.schema import Arrival, Discard, End, Harvest, Reorder
 from aoiemu.model.arrivals import ListedArrivals, PeriodicArrivals
-from aoiemu.model.features import BUILT_IN_PARTS, LINKS, OWN_PARTS, unhandled
-from aoiemu.model.parts import is_built_in
+from aoiemu.model.features import BUILT_IN_PARTS, LINKS, OBJECTIVES, OWN_PARTS, unhandled
+from aoiemu.model.parts import Battery, is_built_in
 from aoiemu.model.queues import FifoQueue, NoQueue
 from aoiemu.model.scenario import (
     Client,
@@ -25,7 +26,7 @@ from aoiemu.model.scenario import (
     renews_in_lockstep,
 )
 
-VERIFIER_HANDLES = BUILT_IN_PARTS | OWN_PARTS | LINKS | {"feedback"}
+VERIFIER_HANDLES = BUILT_IN_PARTS | OWN_PARTS | LINKS | OBJECTIVES | {"feedback"}
 
 
 class Checker:
@@ -51,6 +52,7 @@ class Checker:
             self._foresee(client.name, iter(frames))
         for frame in range(1, self._scenario.frames + 1):
             expiring = self._renewal(frame) if lockstep else self._arrivals(frame)
+            self._harvests(frame)
             for slot in range(1, self._scenario.slots_per_frame + 1):
                 slots.check(frame, slot)
             for name in filter(self._packets, expiring):
@@ -74,6 +76,17 @@ class Checker:
         if some_left:
             self._cursor.expect("conservation", Discard(frame, frame - 1, "replaced", None, served))
         return ()
+
+    def _harvests(self, frame: int) -> None:
+        ledger, links = self._cursor.ledger, self._scenario.topology.links
+        for link, energy in ledger.energy.items():
+            client = self._scenario.clients[links[link].client]
+            battery, event = cast(Battery, client.battery), self._cursor.next
+            if battery.harvest == 1 or (type(event) is Harvest and event.client == client.name):
+                is_full = energy == battery.capacity
+                self._cursor.expect(
+                    "energy", Harvest(frame, client.name, energy + 1 - is_full, is_full)
+                )
 
     def _foresee(self, name: str, frames: Iterator[int]) -> None:
         self._foreseen.setdefault(next(frames, 0), {})[name] = frames

@@ -7,9 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aoiemu.errors import first_few
+from aoiemu.model.arrivals import BurstyArrivals
+from aoiemu.model.channels import markov_law
+from aoiemu.model.markov import MarkovLaw, law_of_two
 from aoiemu.model.scenario import Scenario, midpoint
 from aoiemu.model.totals import Totals
-from aoiemu.model.two_state import TwoStateChain
 
 _FEWEST_FRAMES = 40  # a shorter run is not meant to settle
 _FEWEST_EVENTS = 10
@@ -141,15 +143,17 @@ def _rare_states(scenario: Scenario, runs: int, matters: float) -> Iterator[str]
     slots, frames = scenario.slots_per_frame, scenario.frames - scenario.warmup
     for client in scenario.clients:
         scale = client.weight * slots / len(scenario.clients)  # from its age to EWSAoI
-        for role, steps in (("channel", slots), ("arrivals", 1)):
-            chain = getattr(getattr(client, role), "chain", None)
-            if not isinstance(chain, TwoStateChain):
+        parts: list[tuple[str, object, int]]
+        parts = [(f"hop to {hop.relay}", hop.channel, slots) for hop in client.via]
+        parts += [("channel", client.channel, slots), ("arrivals", client.arrivals, 1)]
+        for role, part, steps in parts:
+            if (law := _law(part)) is None:
                 continue
-            share, leaving = min(
-                (chain.bad_share, chain.bad_to_good), (1 - chain.bad_share, chain.good_to_bad)
-            )
+            lasting = [state for state, share in enumerate(law.stationary) if share]
+            rare, *_, usual = sorted(lasting * 2, key=law.stationary.__getitem__)
+            share, leaving = law.stationary[rare], 1 - law.transitions[rare][rare]
             spells = runs * share * (1 + frames * steps * leaving)
-            waits = [1 / max(p * steps, 1 / frames) for p in (chain.p_good, chain.p_bad)]
+            waits = [1 / max(law.p[state] * steps, 1 / frames) for state in (rare, usual)]
             extra_age = min(abs(waits[0] - waits[1]), 1 / max(leaving * steps, 1 / frames))
             if (
                 spells < (_FEWEST_EVENTS if share < 0.1 else 3)
@@ -159,3 +163,7 @@ def _rare_states(scenario: Scenario, runs: int, matters: float) -> Iterator[str]
                     f"too few runs for an interval: all {runs:,} can expect only {spells:.2g} "
                     f"spells of the rarer state of client {client.name}'s {role}"
                 )
+
+
+def _law(part: object) -> MarkovLaw | None:
+    return law_of_two(part.chain) if isinstance(part, BurstyArrivals) else markov_law(part)

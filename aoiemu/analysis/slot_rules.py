@@ -6,8 +6,13 @@ from typing import Any, NamedTuple
 from aoiemu.analysis.cursor import Cursor
 from aoiemu.events import schema
 from aoiemu.events.reader import LogReader
-from aoiemu.events.schema import Collision, Decision, EmptyPoll, Event, Idle
-from aoiemu.model.channels import BernoulliChannel, GilbertElliottChannel, RecordedChannel
+from aoiemu.events.schema import Collision, Decision, EmptyPoll, Event, Idle, Observation
+from aoiemu.model.channels import (
+    BernoulliChannel,
+    RecordedChannel,
+    markov_law,
+    state_names,
+)
 
 
 class _Sent(NamedTuple):
@@ -15,6 +20,10 @@ class _Sent(NamedTuple):
     client: str
     packet: int
     hop: int | None
+
+
+def _states_of(channel: object) -> tuple[Any, list[str]]:
+    return markov_law(channel), state_names(channel)
 
 
 class SlotRules:
@@ -40,9 +49,9 @@ class SlotRules:
     def check(self, frame: int, slot: int) -> None:
         cursor, now = self._cursor, (frame - 1) * self._scenario.slots_per_frame + slot
         picks, outcomes = [], []
+        self._observations(frame, slot)
         if type(cursor.next) is Idle:
-            reason: Any = "policy" if cursor.ledger.anything_waits else "empty"
-            cursor.expect("order", Idle(frame, slot, reason))
+            cursor.expect("order", Idle(frame, slot, self._why_idle()))
         else:
             picks = self._decisions(frame, slot)
         sending, links = [each for each in picks if each.packet], [each.link for each in picks]
@@ -67,6 +76,26 @@ class SlotRules:
                 discard = schema.RelayDiscard(frame, slot, sent.client, held[0], hop)
                 cursor.expect("conservation", discard)
 
+    def _why_idle(self) -> Any:
+        ledger = self._cursor.ledger
+        waiting = filter(ledger.packets, range(len(self._links)))
+        if ledger.anything_waits and ledger.energy and all(map(ledger.is_drained, waiting)):
+            return "energy"
+        return "policy" if ledger.anything_waits else "empty"
+
+    def _observations(self, frame: int, slot: int) -> None:
+        """One for each observed hop whose state changes, by a move that its chain can make."""
+        cursor, topology = self._cursor, self._scenario.topology
+        for edge, index in topology.observed.items():
+            link, (law, names) = self._links[index], _states_of(topology.edges[edge].channel)
+            before = cursor.ledger.seen.get(edge)
+            chances = law.stationary if before is None else law.transitions[names.index(before)]
+            reachable = [name for name, chance in zip(names, chances, strict=True) if chance]
+            about = frame, slot, self._scenario.names[link.client]
+            moves = [Observation(*about, n, link.logged_hop) for n in reachable if n != before]
+            if before not in reachable or cursor.next in moves:
+                cursor.expect("channel states", *moves)
+
     def _decisions(self, frame: int, slot: int) -> list[_Sent]:
         cursor, ledger, picks = self._cursor, self._cursor.ledger, list[_Sent]()
         while isinstance(event := cursor.next, Decision | EmptyPoll):
@@ -76,6 +105,8 @@ class SlotRules:
             may_be_empty = self._scenario.polling and self._is_scheduled
             if link is None or not (ledger.packets(link) or may_be_empty):
                 cursor.fail("only waiting packets are sent: this client has none")
+            if ledger.is_drained(link):
+                cursor.fail("a transmission needs energy: this client has none")
             if picks and link <= picks[-1].link:
                 cursor.fail("order: a slot's decisions go link by link, each once")
             others = [each.link for each in picks]
@@ -124,8 +155,11 @@ class SlotRules:
         chances: dict[schema.ChannelState | None, float] = {None: 0.5}
         if isinstance(channel, BernoulliChannel):
             chances = {None: channel.p}
-        elif isinstance(channel, GilbertElliottChannel):
-            chances = {"good": channel.p_good, "bad": channel.p_bad}
+        elif markov_law(channel):
+            (law, names), seen = _states_of(channel), self._cursor.ledger.seen.get(link.edge)
+            chances = {
+                name: p for name, p in zip(names, law.p, strict=True) if seen in (None, name)
+            }
         elif isinstance(channel, RecordedChannel):
             chances = {None: int(channel.outcomes[(now - 1) % len(channel.outcomes)])}
         success: Any = schema.Delivery if link.hop == link.hops else schema.Relayed

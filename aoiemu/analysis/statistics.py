@@ -1,18 +1,30 @@
 """The statistics of a run, from its events alone. docs/model.md defines each."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
+from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from aoiemu.analysis.reducer import Reducer, Tally, steps_of, totals_of
+from aoiemu.analysis.objectives import (
+    Constraint,
+    constraints_of,
+    doubt_about_cost,
+    missed,
+    why_no_cost,
+)
+from aoiemu.analysis.recorder import costs_of, steps_of, totals_of
+from aoiemu.analysis.reducer import Reducer, Tally
 from aoiemu.analysis.settling import doubts_about_runs
 from aoiemu.errors import InputError
 from aoiemu.events.schema import Event
+from aoiemu.model.figures import FIGURES
+from aoiemu.model.parts import AbsentPart
 from aoiemu.model.recording import PERCENTILES
-from aoiemu.model.scenario import Client, Scenario
+from aoiemu.model.scenario import Client, Scenario, has_age_costs
 from aoiemu.model.totals import NETWORK_FIGURES, Totals, network_figure
 
 
@@ -54,6 +66,12 @@ class ClientStatistics:
     collisions: int
     empty_polls: int
     """These and the collisions are among the attempts, which count every hop."""
+    cost: float | None
+    """Per frame. None if it overflows or has no finite mean."""
+    harvested: int
+    spilled: int
+    energy: int
+    """Units that arrived, those of them that a full battery lost, and those left at the end."""
 
 
 @dataclass(frozen=True)
@@ -69,8 +87,11 @@ class Statistics:
     frames: int
     """Whole frames read, the warm-up included."""
     clients: tuple[ClientStatistics, ...]
+    cost: float | None
+    """The mean over frames and clients. It is J unless a cost or a price is set."""
+    constraints: list[Constraint]
     warnings: list[str]
-    """Signs that the run has not settled."""
+    """Why the figures may mislead."""
     _steps: Callable[[], NDArray[np.int64]] = field(compare=False)
 
 
@@ -85,22 +106,47 @@ def reduce_events(scenario: Scenario, batches: Iterable[list[Event]]) -> Statist
     tallies = reducer.finish()
     totals = totals_of(tallies, scenario.threshold)
     sizes = scenario.weights, scenario.slots_per_frame, counted
-    figures = {name: network_figure(name, totals, *sizes) for name in NETWORK_FIGURES}
-    one_run = Totals(*(column[None] for column in totals))
-    doubts = doubts_about_runs(scenario, one_run) if reducer.frames == scenario.frames else []
+    figures = {name: network_figure(name, totals, *sizes)[0] for name in NETWORK_FIGURES}
+    is_whole = reducer.frames == scenario.frames
+    doubts = doubts_about_runs(scenario, totals) if is_whole else []
+    read = scenario if is_whole else replace(scenario, frames=reducer.frames)
+    cost, costs, no_cost = _costs(read, tallies, totals)
+    constraints = constraints_of(read, totals)
     return Statistics(
         **{name: float(value) for name, value in figures.items()},
+        cost=cost,
+        constraints=constraints,
         frames=reducer.frames,
         _steps=partial(steps_of, tallies),
-        warnings=[doubt.text for doubt in doubts],
+        warnings=[*(doubt.text for doubt in doubts), *no_cost, *missed(constraints)],
         clients=tuple(
-            _client_statistics(client, tally, counted, scenario.threshold)
-            for client, tally in zip(scenario.clients, tallies, strict=True)
+            _client_statistics(client, tally, cost, counted, scenario.threshold)
+            for client, tally, cost in zip(scenario.clients, tallies, costs, strict=True)
         ),
     )
 
 
-def _client_statistics(client: Client, tally: Tally, frames: int, level: int) -> ClientStatistics:
+def _costs(
+    scenario: Scenario, tallies: list[Tally], totals: Totals
+) -> tuple[float | None, list[float | None], list[str]]:
+    """The network's and each client's, or why there are none."""
+    none: list[float | None] = [None] * len(tallies)
+    for client in scenario.clients:
+        if isinstance(client.cost, AbsentPart):
+            advice = f"give it to report as cost={{{client.name!r}: {client.cost.name}}}"
+            return None, none, [f"a log does not hold the cost {client.cost.name}: {advice}"]
+    sums = SimpleNamespace(**totals._asdict(), costs=costs_of(scenario, tallies))
+    if reason := why_no_cost(scenario, sums):
+        return None, none, [reason]
+    figure: Any = FIGURES["cost"]
+    doubt = doubt_about_cost(scenario, sums) if has_age_costs(scenario) else None
+    each = figure.of_clients(sums, scenario)[0].tolist()
+    return float(figure.of_network(sums, scenario)[0]), each, [doubt] if doubt else []
+
+
+def _client_statistics(
+    client: Client, tally: Tally, cost: float | None, frames: int, level: int
+) -> ClientStatistics:
     return ClientStatistics(
         name=client.name,
         weight=client.weight,
@@ -122,6 +168,10 @@ def _client_statistics(client: Client, tally: Tally, frames: int, level: int) ->
         mean_backlog=tally.packet_frames / frames,
         collisions=tally.collisions,
         empty_polls=tally.empty_polls,
+        cost=cost,
+        harvested=tally.harvested,
+        spilled=tally.spilled,
+        energy=tally.energy,
     )
 
 

@@ -23,7 +23,7 @@ class Explanation(SlotAccount, Result):
         for client in clients:
             if client["priority"] in (float("inf"), float("-inf")):  # JSON has no infinity
                 client["priority"] = str(client["priority"])
-        return {field.name: getattr(self, field.name) for field in fields(self)} | {
+        return {field.name: getattr(self, field.name) for field in fields(self)[:-1]} | {
             "clients": clients
         }
 

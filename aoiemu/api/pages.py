@@ -23,6 +23,7 @@ from aoiemu.errors import InputError, file_errors
 from aoiemu.events.reader import LogReader
 from aoiemu.events.schema import Delivery, Event
 from aoiemu.model.limits import MAX_PAGE_CLIENTS, MAX_PAGE_SLOTS
+from aoiemu.model.scenario import has_costs
 from aoiemu.notebook import option
 
 _DEFAULT_SLOTS = 20_000
@@ -60,6 +61,7 @@ def view(
     statistics = {client["name"]: client for client in summary.pop("clients")}
     data = summary | timeline | network_of(reader.scenario, reader.header.format > 1) | {
         "heading": run_sheet.heading(report),
+        "hasCosts": has_costs(reader.scenario),
         "plannedFrames": reader.scenario.frames,
         "names": reader.scenario.names,
         "clients": [statistics[name] for name in names],

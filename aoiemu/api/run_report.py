@@ -74,10 +74,12 @@ class Report(Statistics, Tabular):
             "threshold": scenario.threshold,
             "ewsaoi": self.ewsaoi,
             "objective": self.objective,
+            "cost": self.cost,
             "slot_level_age": self.slot_level_age,
             "utilisation": self.utilisation,
             "lower_bound": self.lower_bound,
             "clients": msgspec.to_builtins(list(self.clients), str_keys=True),
+            "constraints": list(map(asdict, self.constraints)),
             "warnings": self.warnings,
             "units": dict(UNITS),
         }

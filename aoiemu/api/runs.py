@@ -1,6 +1,7 @@
 """One run: emulating it, and reporting it from its log."""
 
-from collections.abc import Iterable, Iterator
+import contextlib
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
 from aoiemu.analysis.statistics import reduce_events
@@ -15,15 +16,16 @@ from aoiemu.api.arguments import (
 from aoiemu.api.run_report import Report
 from aoiemu.display.progress import Advance, progress_bar
 from aoiemu.emulator.network import emulate
-from aoiemu.errors import warn
+from aoiemu.errors import InputError, warn
 from aoiemu.events.reader import LogReader
 from aoiemu.events.schema import Event
 from aoiemu.events.writer import write_log
-from aoiemu.inspection.records import header_of
+from aoiemu.exact.requirements import check_feasible
+from aoiemu.inspection.records import header_of, logged_policy, without_runaway_cost
 from aoiemu.model import checks, description
 from aoiemu.model.limits import MAX_SEED
 from aoiemu.model.scenario import Scenario
-from aoiemu.policies.base import own_code
+from aoiemu.policies.base import ResolvedPolicy, own_code
 from aoiemu.policies.lookup import PolicyLike, policy_for
 from aoiemu.tracking.randomness import UNSEEDED, watch_randomness
 
@@ -47,6 +49,7 @@ def run(
         scenario = replace(scenario, seed=seed)
     replication = checks.integer("replication", replication, 0, MAX_SEED)
     resolved = policy_for(scenario, policy)
+    check_feasible(scenario)
     if reason := resolved.why_unstable(scenario):
         warn(reason)
     with watch_randomness(own_code(scenario, resolved)) as randomness:
@@ -59,7 +62,7 @@ def run(
     if randomness.is_unseeded:
         warn(UNSEEDED)
     return Report(
-        **vars(statistics),
+        **vars(without_runaway_cost(statistics, scenario, resolved)),
         scenario=scenario,
         policy=resolved.name,
         replication=replication,
@@ -71,11 +74,22 @@ def run(
 
 
 def report(
-    log: PathLike, *, warmup: int | None = None, threshold: int | None = None, progress: bool = True
+    log: PathLike,
+    *,
+    warmup: int | None = None,
+    threshold: int | None = None,
+    cost: object = None,
+    price: float | None = None,
+    progress: bool = True,
 ) -> Report:
-    """The statistics of a logged run, optionally with another warm-up or age threshold."""
+    """The statistics of a logged run, optionally with another warm-up, threshold, cost or price.
+
+    A `cost` is given as a client's is, and applies to all. A dict by name gives some their own.
+    """
     reader = open_log(log)
-    changes = {"warmup": warmup, "threshold": threshold}
+    changes = {"warmup": warmup, "threshold": threshold, "cost": cost, "price": price}
+    if isinstance(cost, Mapping) and cost and "kind" not in cost:
+        changes |= {"cost": None} | {f"{name}.cost": own for name, own in cost.items()}
     scenario = description.vary(
         reader.scenario, {k: v for k, v in changes.items() if v is not None}
     )
@@ -89,13 +103,21 @@ def report_of(reader: LogReader, batches: Iterable[list[Event]], scenario: Scena
     """The report of one pass over a log, which the caller may tap for its own ends."""
     statistics = reduce_events(scenario, batches)
     return Report(
-        **vars(statistics),
+        **vars(without_runaway_cost(statistics, scenario, _built_in_policy(reader))),
         scenario=scenario,
         policy=reader.header.policy.name,
         replication=reader.header.replication,
         complete=reader.complete,
         _events=reader.batches,
     )
+
+
+def _built_in_policy(reader: LogReader) -> ResolvedPolicy:
+    """The log's, or else one of which nothing is known."""
+    with contextlib.suppress(InputError):
+        if policy := logged_policy(reader, None):
+            return policy
+    return ResolvedPolicy("", None)
 
 
 def _watched(

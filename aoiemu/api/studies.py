@@ -18,16 +18,17 @@ from aoiemu.display.progress import progress_bar
 from aoiemu.errors import InputError, PolicyError, notice, unknown, warn
 from aoiemu.exact.assumptions import NotApplicable
 from aoiemu.exact.problem import Problem
+from aoiemu.exact.requirements import check_feasible
 from aoiemu.exact.solver import is_cheap, optimum
 from aoiemu.model import checks
 from aoiemu.model.description import vary
 from aoiemu.model.figures import split_figure
 from aoiemu.model.limits import MAX_CURVE_POINTS, MAX_RUNS, MAX_WORKERS
 from aoiemu.model.recording import Recording
-from aoiemu.model.scenario import Scenario
+from aoiemu.model.scenario import Scenario, has_costs
 from aoiemu.model.totals import ewsaoi_of
 from aoiemu.policies.base import ResolvedPolicy
-from aoiemu.policies.lookup import find_all, resolve_all
+from aoiemu.policies.lookup import BUILT_IN, find_all, resolve_all
 from aoiemu.study.executors import Executors, local_cores
 from aoiemu.study.grid import grid_points
 from aoiemu.study.plan import Engine, Point, Study, load_manifest
@@ -85,8 +86,9 @@ def compare(
     engine, workers, scheduler, time_limit, store and progress.
     docs/studies.md explains them.
     """
-    point = Point({}, as_scenario(scenario), checks.integer("runs", runs, 1, MAX_RUNS))
-    point.policies = resolve_all(policies)
+    check_feasible(network := as_scenario(scenario))
+    point = Point({}, network, checks.integer("runs", runs, 1, MAX_RUNS))
+    point.policies = resolve_all(_applicable(network) if policies is PAPER_POLICIES else policies)
     study = _carry_out([point], point.policies, {}, options)
     for label, cell in point.cells.items():
         if cell.error:
@@ -146,6 +148,18 @@ def load_study(store: PathLike, position: int = -1) -> Sweep:
     return Sweep(study)
 
 
+def _applicable(scenario: Scenario) -> list[str]:
+    """Those of the default policies that can run here."""
+    names = []
+    for name in PAPER_POLICIES:
+        try:
+            BUILT_IN[name].vet(scenario)
+            names.append(name)
+        except InputError as reason:
+            notice(f"{name} is left out: {reason}")
+    return names
+
+
 def _carry_out(
     points: list[Point],
     policies: dict[str, ResolvedPolicy],
@@ -192,7 +206,11 @@ def _checked_study(
         raise InputError("confidence must be below 1")
     precision = options.get("precision")
     precision = None if precision is None else checks.probability("precision", precision)
-    figure, curves = options.get("figure", "ewsaoi"), options.get("curves", False)
+    costly = any(point.scenario and has_costs(point.scenario) for point in points)
+    figure, curves = (
+        options.get("figure", "cost" if costly else "ewsaoi"),
+        options.get("curves", False),
+    )
     client, name = split_figure(figure)
     for scenario in (point.scenario for point in points if point.scenario):
         if client is not None and client not in scenario.names:

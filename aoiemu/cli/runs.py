@@ -63,6 +63,10 @@ def report(
     log: options.Log,
     warmup: options.Warmup = None,
     threshold: options.Threshold = None,
+    cost: Annotated[
+        str | None, typer.Option(help='Another cost of age, as {kind="power", exponent=2}.')
+    ] = None,
+    price: Annotated[float | None, typer.Option(help="Another price of a transmission.")] = None,
     plot: options.Plot = None,
     clients: options.Clients = None,
     frames: options.FrameRange = None,
@@ -74,7 +78,8 @@ def report(
         raise InputError("--client and --frames choose what --plot draws, so they need --plot")
     check_outputs(plot)
     drawn = options.look(plot, kind, size)
-    result = aoiemu.report(log, warmup=warmup, threshold=threshold)
+    other = None if cost is None else options.parse_value(cost)
+    result = aoiemu.report(log, warmup=warmup, threshold=threshold, cost=other, price=price)
     if plot is not None:
         result.plot(plot, clients=clients, frames=parse_range(frames), **drawn)
         tell(f"plot: {plot}")

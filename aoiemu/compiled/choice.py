@@ -24,7 +24,14 @@ share(channel_belief.stationary_good, good_after, good_given, delivery_chance)
 
 @kernel
 def score(
-    setup: Setup, network: Any, inputs: Any, scratch: Scratch, scorer: Any, frame: int, slot: int
+    setup: Setup,
+    network: Any,
+    inputs: Any,
+    extras: Any,
+    scratch: Scratch,
+    scorer: Any,
+    frame: int,
+    slot: int,
 ) -> Any:
     """Bring the scores up to date. False if a priority fails."""
     scores = scratch.scores
@@ -34,7 +41,8 @@ def score(
         return _look_up(inputs, scratch.table, scores, setup.reads_ages)
     if setup.tracks_channels:
         _predict_channels(network, inputs, (frame - 1) * setup.slots_per_frame + slot)
-    failed = scorer(inputs.ctypes, scores.ctypes, scratch.pool.ctypes, len(scores), frame, slot)
+    pool = scratch.pool.ctypes
+    failed = scorer(inputs.ctypes, extras.ctypes, scores.ctypes, pool, len(scores), frame, slot)
     if failed >= 0:
         scratch.fault[0], scratch.fault[1], scratch.fault[2] = failed, frame, slot
     return failed < 0
@@ -107,13 +115,13 @@ def _draw_among_waiting(network: Any, inputs: Any, bounds: Any) -> int:
 def _predict_channels(network: Any, inputs: Any, now: int) -> None:
     for index in range(len(inputs)):
         chain = network.channels[network.links[index].edge]
-        if chain.kind == CHAIN and inputs[index].backlog:
+        if chain.kind == CHAIN and not chain.is_observed and inputs[index].backlog:
             good = good_after(chain, chain.good, now - chain.learnt_in)
             inputs[index].belief = delivery_chance(chain, good)
 
 
 @kernel
 def learn_channel(chain: Any, now: int, delivered: bool) -> None:
-    if chain.kind == CHAIN:
+    if chain.kind == CHAIN and not chain.is_observed:
         prior = good_after(chain, chain.good, now - chain.learnt_in)
         chain.good, chain.learnt_in = good_given(chain, prior, delivered), now

@@ -1,12 +1,12 @@
 """What the twin covers. This loads without numba, so that asking is cheap."""
 
-from aoiemu.model.features import BUILT_IN_PARTS, LINKS, unhandled
+from aoiemu.model.features import BUILT_IN_PARTS, LINKS, OBJECTIVES, unhandled
 from aoiemu.model.scenario import Scenario
 from aoiemu.policies.base import ResolvedPolicy
 from aoiemu.policies.optimal import OptimalPolicy
 from aoiemu.policies.stateful import StatefulPolicy
 
-TWIN_HANDLES = BUILT_IN_PARTS | LINKS
+TWIN_HANDLES = BUILT_IN_PARTS | LINKS | OBJECTIVES
 
 
 class CannotCompile(Exception):

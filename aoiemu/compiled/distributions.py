@@ -1,9 +1,12 @@
-"""From the kernel's counts of climbs to percentiles, as `AgeCounts` has them."""
+"""From the kernel's counts of climbs to percentiles and costs, as the reducer has them."""
 
 import numpy as np
 from numpy.typing import NDArray
 
+from aoiemu.errors import within
+from aoiemu.model.costs import total_costs
 from aoiemu.model.recording import PERCENTILES
+from aoiemu.model.scenario import Scenario
 
 
 def summarise(steps: NDArray[np.int32]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
@@ -21,3 +24,12 @@ def summarise(steps: NDArray[np.int32]) -> tuple[NDArray[np.int64], NDArray[np.i
     up_to += lift
     percentiles = np.searchsorted(up_to.ravel(), needed) - rows * up_to.shape[2]
     return percentiles, np.column_stack([clients, ages, pooled[clients, ages]])
+
+
+def costs_of(scenario: Scenario, steps: NDArray[np.int32]) -> NDArray[np.float64]:
+    """`Recorded.costs`, from the same."""
+    found = []
+    for at, client in enumerate(scenario.clients):
+        with within(f"client {client.name}"):
+            found.append(total_costs(client.cost, 0, steps[:, at].cumsum(axis=1)))
+    return np.stack(found, axis=1)

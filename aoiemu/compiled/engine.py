@@ -14,25 +14,36 @@ from aoiemu.compiled import kernel_setup as codes
 from aoiemu.compiled import many_links, one_link
 from aoiemu.compiled import replications as main_loop
 from aoiemu.compiled.coverage import CannotCompile, why_not_compiled
-from aoiemu.compiled.distributions import summarise
+from aoiemu.compiled.distributions import costs_of, summarise
 from aoiemu.compiled.jit import OPTIONS, cached
 from aoiemu.compiled.kernel_setup import Medium, Scratch, Setup
 from aoiemu.compiled.priorities.program import Program
 from aoiemu.compiled.priorities.scorer import Scorer, compile_scorer, why_it_gave_up
 from aoiemu.compiled.priorities.translation import translate
-from aoiemu.compiled.records import INPUT, TOTALS, Network, build_network, by_client
+from aoiemu.compiled.records import EXTRA, TOTALS, Network, build_network, by_client
+from aoiemu.compiled.wider_records import age_table, widen
 from aoiemu.exact.assumptions import NotApplicable
-from aoiemu.model.medium import Groups, groups_of
+from aoiemu.model.features import MANY_STATES, features_of
 from aoiemu.model.recording import Recorded, Recording, joined
-from aoiemu.model.scenario import Client, Scenario, midpoint, renews_in_lockstep
+from aoiemu.model.scenario import (
+    Client,
+    Scenario,
+    has_age_costs,
+    has_costs,
+    midpoint,
+    own_parts,
+    renews_in_lockstep,
+)
 from aoiemu.policies.base import ResolvedPolicy, needs_a_medium
 from aoiemu.policies.by_age import ByAge, depends_on_age_alone
 from aoiemu.policies.cyclic import CyclicPolicy
+from aoiemu.policies.knowledge import AGE_INPUTS
 from aoiemu.policies.lookup import BUILT_IN
 from aoiemu.policies.priority import PriorityPolicy
 from aoiemu.policies.randomized import RandomizedPolicy
 
 _MAX_TABLE_ENTRIES = 60_000  # past this, filling the table in Python costs more than it saves
+_MAX_INPUT_ENTRIES = 4 * 10**6
 _NO_PICKS = np.zeros((0, 0), np.int64)
 
 _TOTALS_ALONE = Recording()
@@ -43,6 +54,8 @@ Timer = Callable[[], AbstractContextManager[object]]
 
 def is_harmless(scenario: Scenario, policy: ResolvedPolicy) -> bool:
     """Is the twin sure to call nothing that could crash the interpreter, or never return?"""
+    if own_parts(scenario):
+        return False
     if policy.code is None or not isinstance(policy, PriorityPolicy):
         return True
     try:
@@ -69,17 +82,18 @@ class Twin:
         if reason := why_not_compiled(scenario, policy):
             raise CannotCompile(reason)
         policy.vet(scenario)
-        self.recording = recording
+        self.recording, policy = recording, policy.adapted(scenario)
+        self._counts_ages = recording.distributions or has_age_costs(scenario)
         self._scenario, self._timed, count = scenario, timed, len(scenario.topology.links)
         self._priority = policy if isinstance(policy, PriorityPolicy) else None
         inputs = self._priority.inputs if self._priority else ()
-        randomized = isinstance(policy, RandomizedPolicy)
-        self._start = build_network(scenario, inputs, randomized=randomized)
+        shares = policy.shares(scenario) if isinstance(policy, RandomizedPolicy) else []
+        self._start = build_network(scenario, inputs, shares)
         self._program: Program | None = None
         self._scorer: Any = Scorer(lambda *_: 0)  # never called, but numba refuses a null pointer
         self._setup = Setup(
             *(scenario.frames, scenario.slots_per_frame, scenario.warmup, midpoint(scenario)),
-            age_limit=32 if recording.distributions else 2**62,
+            age_limit=2**62,
             seed=scenario.seed,
             scoring=codes.NO_SCORES,
             taking=_taking(scenario, policy),
@@ -87,7 +101,7 @@ class Twin:
             rescores_each_slot=not (self._priority and self._priority.holds_for_a_frame(scenario)),
             any_expire=bool(self._start.inputs["expires"].any()),
             tracks_channels="belief" in inputs,
-            reads_ages="age" in inputs,
+            reads_ages=not {"age", *AGE_INPUTS}.isdisjoint(inputs),
             is_blind=scenario.polling and policy.is_scheduled,
         )
         self._scratch = Scratch(
@@ -102,8 +116,17 @@ class Twin:
             checkpoints=np.zeros(0, np.int64),
             curves=np.zeros((0, 0)),
         )
-        self._medium = _medium(scenario, policy) if takes_sets(scenario, policy) else None
-        self._cover_ages(32 + 4 * count if "age" in inputs else 1)
+        self._medium: Medium | None = None
+        marks_costs = bool(recording.points) and has_costs(scenario)
+        if takes_sets(scenario, policy, recording):
+            self._start, self._medium = widen(
+                scenario, self._start, scheduled=policy.is_scheduled, marks_costs=marks_costs
+            )
+        needed = [name for name in AGE_INPUTS if name in inputs or (name == "cost" and marks_costs)]
+        self._of_age = {name: AGE_INPUTS[name](scenario) for name in needed}
+        self._cover_ages(32 + 4 * count if self._setup.reads_ages else 1)
+        if self._counts_ages or self._of_age:
+            self._make_room(32)
 
     def run(self, replications: range) -> Recorded:
         return self._run(self._scenario, replications, _NO_PICKS)
@@ -134,7 +157,7 @@ class Twin:
     def _arguments(self, first: int, count: int) -> tuple[Any, ...]:
         """For as many of `count` replications as there is room for at once."""
         network, links = Network(*(array.copy() for array in self._start)), len(self._start.links)
-        width = (self._setup.age_limit + 1) * self.recording.distributions
+        width = (self._setup.age_limit + 1) * self._counts_ages
         count = min(count, max(1, _BATCH_STEPS // (links * max(width, 1))))
         totals = np.zeros((count, links), TOTALS)
         if width:
@@ -149,10 +172,16 @@ class Twin:
         totals["busy_slots"] = busy.sum(axis=1, keepdims=True)
         curves = scratch.curves[: len(totals)] if self.recording.points else None
         recorded = Recorded(by_client(self._scenario, totals), curve=curves)
-        if not self.recording.distributions:
+        if not self._counts_ages:
             return recorded
         steps = network.steps[1:].reshape(-1, len(network.links), self._setup.age_limit + 1)
-        percentiles, pooled = summarise(steps[: len(totals), network.links["feeds_a_relay"] == 0])
+        steps = steps[: len(totals), network.links["feeds_a_relay"] == 0]
+        if has_age_costs(self._scenario):
+            with self._timed():
+                recorded = recorded._replace(costs=costs_of(self._scenario, steps))
+        if not self.recording.distributions:
+            return recorded
+        percentiles, pooled = summarise(steps)
         return recorded._replace(percentiles=percentiles, steps=pooled)
 
     def _recover(self, status: int, oldest: int, network: Network) -> None:
@@ -161,19 +190,29 @@ class Twin:
             raise KeyboardInterrupt
         link, frame, slot = self._scratch.fault.tolist()
         if status == codes.ODD_PRIORITY and self._program and frame:
-            inputs = self._medium.seen if self._medium and self._setup.is_blind else network.inputs
-            raise CannotCompile(why_it_gave_up(self._program, inputs[link:], frame, slot))
+            known = extra = network.inputs[link]
+            if medium := self._medium:
+                known = medium.seen[link] if self._setup.is_blind else known
+                extra = medium.resources.extras[link]
+            raise CannotCompile(why_it_gave_up(self._program, known, extra, frame, slot))
         if status == codes.ODD_PRIORITY:
             raise CannotCompile("its function failed, or gave a value that it may not")
         if status == codes.RING_FULL:
             queues, length = self._scratch.rings.shape
             self._scratch = self._scratch._replace(rings=np.zeros((queues, 4 * length), np.int32))
         if status == codes.STEPS_SHORT:
-            if 2 * oldest * len(network.links) > _MAX_STEPS:
-                raise CannotCompile(f"an age of {oldest:,} is too high for its table of ages")
-            self._setup = self._setup._replace(age_limit=2 * oldest)
+            self._make_room(2 * oldest)
         if status == codes.TABLE_SHORT:
             self._cover_ages(4 * oldest)
+
+    def _make_room(self, ages: int) -> None:
+        if ages * len(self._start.links) > (_MAX_INPUT_ENTRIES if self._of_age else _MAX_STEPS):
+            raise CannotCompile(f"an age of {ages // 2:,} is too high for its tables by age")
+        self._setup = self._setup._replace(age_limit=ages)
+        if self._medium and self._of_age:
+            with self._timed():
+                resources = self._medium.resources._replace(by_age=age_table(self._of_age, ages))
+            self._medium = self._medium._replace(resources=resources)
 
     def _cover_ages(self, ages: int) -> None:
         scenario, policy, count = self._scenario, self._priority, len(self._start.links)
@@ -195,33 +234,27 @@ class Twin:
         self._setup = self._setup._replace(scoring=codes.BY_TABLE)
 
 
-def takes_sets(scenario: Scenario, policy: ResolvedPolicy) -> bool:
-    """Which of the two kernels it needs."""
-    return needs_a_medium(scenario, policy) or bool(policy.rule) or isinstance(policy, CyclicPolicy)
+def takes_sets(scenario: Scenario, policy: ResolvedPolicy, recording: Recording) -> bool:
+    """Which of the two kernels it needs. That for one link has nothing but what that takes."""
+    inputs = getattr(policy.adapted(scenario), "inputs", ())
+    return (
+        needs_a_medium(scenario, policy)
+        or _taking(scenario, policy) not in (codes.GREEDILY, codes.AMONG_ALL, codes.AMONG_WAITING)
+        or not features_of(scenario).keys().isdisjoint({*MANY_STATES, "battery", "observed"})
+        or not set(EXTRA.names or ()).isdisjoint(inputs)
+        or (bool(recording.points) and has_costs(scenario))
+    )
 
 
 def _taking(scenario: Scenario, policy: ResolvedPolicy) -> int:
     if isinstance(policy, RandomizedPolicy):
-        if policy.meets_its_shares(scenario) and scenario.topology.most > 1:
+        if policy.draws_by_shares(scenario):
             return codes.BY_SHARES
         return codes.AMONG_WAITING if policy.work_conserving else codes.AMONG_ALL
     if isinstance(policy, CyclicPolicy):
         return codes.IN_TURN
     rules = {"": codes.GREEDILY, "highest_total": codes.HIGHEST_TOTAL}
     return (rules | {"random_access": codes.AT_RANDOM})[policy.rule]
-
-
-def _medium(scenario: Scenario, policy: ResolvedPolicy) -> Medium:
-    count = len(scenario.topology.links)
-    most, *lists = groups_of(scenario, scheduled=policy.is_scheduled)
-    return Medium(
-        groups=Groups(most, *(np.array(each, np.int64) for each in lists)),
-        reception=np.array(scenario.reception or (), float),
-        seen=np.zeros(count, INPUT),
-        numbers=np.zeros(count),
-        collided=np.zeros(count, np.bool_),
-        **{name: np.zeros(count, np.int64) for name in ("order", "spare", "links", "arrived")},
-    )
 
 
 @functools.cache
@@ -232,4 +265,10 @@ def load_kernel(for_sets: bool) -> Any:
     slots = many_links if for_sets else one_link
     compiler = functools.partial(numba.njit, types, **OPTIONS)
     name = slots.__name__.rpartition(".")[2]
-    return cached(compiler, main_loop.run_replications, name, run_slots=slots.run_slots)
+    return cached(
+        compiler,
+        main_loop.run_replications,
+        name,
+        run_slots=slots.run_slots,
+        curve_point=slots.curve_point,
+    )

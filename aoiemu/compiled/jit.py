@@ -28,6 +28,11 @@ def kernel(function: Function) -> Function:
     return cast(Function, numba.njit(**options, **OPTIONS)(function))
 
 
+def view(function: Function) -> Function:
+    """The same for one that gives a part of an array, which numba cannot return uncounted."""
+    return cast(Function, numba.njit(inline="always", **OPTIONS)(function))
+
+
 def share(*rules: Callable[..., Any]) -> None:
     """Let the kernel call these plain functions, which the emulator calls too."""
     for rule in rules:

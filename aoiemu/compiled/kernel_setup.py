@@ -13,7 +13,7 @@ class Setup(NamedTuple):
     warmup: int
     midpoint: int
     age_limit: int
-    """The steps of the distribution have room for ages below this."""
+    """The steps of the distribution, and the inputs by age, have room for ages below this."""
     seed: int
     scoring: int
     taking: int
@@ -48,6 +48,20 @@ class Scratch(NamedTuple):
     """A row for each replication."""
 
 
+class Resources(NamedTuple):
+    extras: Any
+    markov: Any
+    """The numbers of the channels of many states, end to end."""
+    by_age: Any
+    """The inputs that follow from the age, by link and age; for no ages if none is needed."""
+    spent: Any
+    """One number: the cost of age so far, if a curve needs it."""
+    has_accounts: bool
+    has_batteries: bool
+    has_states: bool
+    marks_costs: bool
+
+
 class Medium(NamedTuple):
     """What only the kernel for sets of links needs. Arrays have an entry for each link."""
 
@@ -55,7 +69,7 @@ class Medium(NamedTuple):
     reception: Any
     """Empty if every transmission is received."""
     seen: Any
-    """The inputs as a polling scheduler has them."""
+    """The inputs as the scheduler has them, under polling or with batteries."""
     order: Any
     spare: Any
     numbers: Any
@@ -64,3 +78,4 @@ class Medium(NamedTuple):
     collided: Any
     arrived: Any
     """For each of `links`: the packet that reached a relay, or 0."""
+    resources: Resources

@@ -34,11 +34,11 @@ def _hits(source: Any, step: int) -> Any:
     if source.kind == INDEPENDENT:
         return uniform(source, step - 1) < source.p_good
     number = uniform(source, 2 * step + 1)
-    return number < (source.p_bad if _is_bad(source, step) else source.p_good)
+    return number < (source.p_bad if is_bad(source, step) else source.p_good)
 
 
 @kernel
-def _is_bad(chain: Any, step: int) -> Any:
+def is_bad(chain: Any, step: int) -> Any:
     """Looks back to the last move that settled the state, so unused steps cost nothing."""
     flipped, bad = False, chain.bad == 1
     for earlier in range(step, chain.step, -1):

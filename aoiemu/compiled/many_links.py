@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from aoiemu.compiled import choice, packets
+from aoiemu.compiled import choice, packets, resources
 from aoiemu.compiled.jit import kernel, share
 from aoiemu.compiled.kernel_setup import (
     AMONG_ALL,
@@ -25,6 +25,7 @@ from aoiemu.policies import selection
 
 share(rules.least_room, rules.occupy, rules.vacate, rules.find_collisions, rules.survives)
 share(selection.take_greedily, selection.take_highest_total, selection.take_in_turn)
+share(selection.has_hope)
 share(selection.take_by_shares, selection.take_by_draws, selection.search, selection.next_sender)
 
 
@@ -39,11 +40,17 @@ def run_slots(
     frame: int,
     waiting: int,
 ) -> int:
+    own = medium.resources
+    resources.begin_frame(network, own, totals, frame)
     for slot in range(1, setup.slots_per_frame + 1):
-        if waiting == 0 and not setup.is_blind and setup.taking != IN_TURN:
-            break
-        inputs = _hidden(network.inputs, medium.seen) if setup.is_blind else network.inputs
-        if not choice.score(setup, network, inputs, scratch, scorer, frame, slot):
+        if own.has_states:
+            resources.begin_slot(setup, network, own, (frame - 1) * setup.slots_per_frame + slot)
+        inputs, ready = network.inputs, waiting
+        if setup.is_blind or own.has_batteries:
+            inputs, ready = medium.seen, _as_seen(setup, network.inputs, medium)
+        if ready == 0 and setup.taking != IN_TURN:
+            continue
+        if not choice.score(setup, network, inputs, own.extras, scratch, scorer, frame, slot):
             return ODD_PRIORITY
         count = _decide(setup, network, inputs, scratch.scores, medium)
         if count < 0:
@@ -56,11 +63,24 @@ def run_slots(
 
 
 @kernel
-def _hidden(inputs: Any, seen: Any) -> Any:
+def curve_point(network: Any, medium: Medium, frame: int) -> float:
+    if medium.resources.marks_costs:
+        return resources.cost_so_far(medium.resources)
+    return packets.weighted_age_sum(network, frame)
+
+
+@kernel
+def _as_seen(setup: Setup, inputs: Any, medium: Medium) -> int:
+    """Fills `medium.seen`, and returns how many links may be picked."""
+    ready = 0
     for link in range(len(inputs)):
-        seen[link] = inputs[link]
-        seen[link].backlog, seen[link].system_time = 1, 0
-    return seen
+        medium.seen[link] = inputs[link]
+        seen = medium.seen[link]
+        if setup.is_blind:
+            seen.backlog, seen.system_time = 1, 0
+        seen.backlog *= medium.resources.extras[link].energy > 0
+        ready += seen.backlog > 0
+    return ready
 
 
 @kernel
@@ -75,7 +95,7 @@ def _decide(setup: Setup, network: Any, inputs: Any, scores: Any, medium: Medium
     elif setup.taking == HIGHEST_TOTAL:
         count = put_in_order(scores, max(7, len(scores)), order, medium.spare)
         return selection.take_highest_total(groups, order, count, scores, medium.spare, links)
-    elif groups.most == 1:
+    elif groups.most == 1 and setup.taking != BY_SHARES:
         links[0] = choice.pick_one(setup, network, inputs, scores)
         return int(links[0] >= 0)
     elif setup.taking == GREEDILY:
@@ -133,13 +153,16 @@ def _send(
         if len(medium.reception) and not is_lost:
             number = uniform(network.streams[1 + index], now - 1)
             is_lost = not rules.survives(medium.reception, count, number)
+        total.attempts += 1
+        channel, delivered = network.channels[link.edge], False
         if known.backlog == 0 or is_lost:
-            total.attempts += 1
             total.empty_polls += known.backlog == 0
             total.collisions += known.backlog > 0
-        elif packets.transmit(setup, network, scratch.rings, total, index, link.edge, frame, slot):
-            change -= known.backlog == 0
+        elif resources.gets_through(setup, network, medium.resources, channel, now):
+            packets.deliver(network, index, scratch.rings, total, frame, slot)
+            delivered, change = True, change - (known.backlog == 0)
             medium.arrived[at] = packet * link.feeds_a_relay
+        resources.spend(medium.resources, index, total, delivered)
     for at in range(count):  # afterwards, as a relay may have sent its old packet in this slot
         if medium.arrived[at]:
             onward = medium.links[at] + 1

@@ -6,6 +6,7 @@ from typing import Any
 from aoiemu.compiled import choice, packets
 from aoiemu.compiled.jit import kernel
 from aoiemu.compiled.kernel_setup import FINISHED, ODD_PRIORITY, Scratch, Setup
+from aoiemu.compiled.luck import delivers
 
 
 @kernel
@@ -24,15 +25,29 @@ def run_slots(
         if waiting == 0:
             break
         is_stale = slot == 1 or setup.rescores_each_slot
-        if is_stale and not choice.score(setup, network, inputs, scratch, scorer, frame, slot):
+        # No priority that reads the extra inputs comes here, so anything can stand for them.
+        if is_stale and not choice.score(
+            setup, network, inputs, inputs, scratch, scorer, frame, slot
+        ):
             return ODD_PRIORITY
         if pick < 0 or setup.rescores_each_slot:  # or else the same client still ranks highest
             pick = choice.pick_one(setup, network, inputs, scratch.scores)
         if pick >= 0:
+            now, channel = (frame - 1) * setup.slots_per_frame + slot, network.channels[pick]
             if len(scratch.picks):
-                scratch.picks[(frame - 1) * setup.slots_per_frame + slot - 1, 0] = pick
-            packets.transmit(setup, network, scratch.rings, totals[pick], pick, pick, frame, slot)
+                scratch.picks[now - 1, 0] = pick
+            totals[pick].attempts += 1
+            delivered = delivers(channel, network.given, now)
+            if setup.tracks_channels:
+                choice.learn_channel(channel, now, delivered)
+            if delivered:
+                packets.deliver(network, pick, scratch.rings, totals[pick], frame, slot)
             if inputs[pick].backlog == 0:
                 scratch.scores[pick] = -math.inf
                 waiting, pick = waiting - 1, -1
     return FINISHED
+
+
+@kernel
+def curve_point(network: Any, _medium: None, frame: int) -> float:
+    return packets.weighted_age_sum(network, frame)

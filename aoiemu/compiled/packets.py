@@ -5,9 +5,8 @@ A link out of a relay is treated as a client whose packets arrive from the link 
 
 from typing import Any
 
-from aoiemu.compiled.choice import learn_channel
 from aoiemu.compiled.jit import kernel
-from aoiemu.compiled.luck import delivers, next_arrival
+from aoiemu.compiled.luck import next_arrival
 
 
 @kernel
@@ -108,25 +107,11 @@ def _admit(known: Any, link: Any, rings: Any, total: Any, frame: int) -> bool:
 
 
 @kernel
-def transmit(
-    setup: Any, network: Any, rings: Any, total: Any, index: int, edge: int, frame: int, slot: int
-) -> Any:
-    """Put a link's packet to its hop's channel, and return whether it got through."""
-    now, channel = (frame - 1) * setup.slots_per_frame + slot, network.channels[edge]
-    total.attempts += 1
-    delivered = delivers(channel, network.given, now)
-    if setup.tracks_channels:
-        learn_channel(channel, now, delivered)
-    if delivered:
-        is_peak = _count_ages(network, index, total, frame)
-        total.peaks += is_peak
-        total.peak_age += is_peak * network.inputs[index].age
-        _deliver(network.inputs[index], network.links[index], rings, total, frame, slot)
-    return delivered
-
-
-@kernel
-def _deliver(known: Any, link: Any, rings: Any, total: Any, frame: int, slot: int) -> None:
+def deliver(network: Any, index: int, rings: Any, total: Any, frame: int, slot: int) -> None:
+    known, link = network.inputs[index], network.links[index]
+    is_peak = _count_ages(network, index, total, frame)
+    total.peaks += is_peak
+    total.peak_age += is_peak * known.age
     packet, gap = frame - known.system_time, frame - link.delivery_frame
     total.deliveries += 1
     total.delay += known.system_time * known.slots_per_frame + slot

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from aoiemu.exact.shares import shares
 from aoiemu.model import streams
 from aoiemu.model.arrivals import (
     BernoulliArrivals,
@@ -14,7 +13,12 @@ from aoiemu.model.arrivals import (
     ListedArrivals,
     PeriodicArrivals,
 )
-from aoiemu.model.channels import BernoulliChannel, GilbertElliottChannel, RecordedChannel
+from aoiemu.model.channels import (
+    BernoulliChannel,
+    GilbertElliottChannel,
+    ManyStateChannel,
+    RecordedChannel,
+)
 from aoiemu.model.queues import FifoQueue
 from aoiemu.model.scenario import Scenario
 from aoiemu.model.totals import Totals
@@ -39,10 +43,17 @@ INPUT = _record(
     ("expires", "?"),
 )
 
+# The inputs that few scenarios use, kept apart so that the others' records stay small. A route's
+# `account` is its last link, and `stream` is its battery's.
+EXTRA = _record(
+    "energy capacity stream account transmissions deliveries",
+    "price cost break_even throughput_debt attempt_debt min_throughput max_attempts harvest",
+)
+
 # A channel or an arrival process, with its place in its random stream.
-PERIODIC, INDEPENDENT, CHAIN, GIVEN = range(4)
+PERIODIC, INDEPENDENT, CHAIN, GIVEN, MARKOV = range(5)
 SOURCE = _record(
-    "kind period start length step bad block purpose client learnt_in",
+    "kind period start length step bad block purpose client learnt_in state is_observed",
     " ".join([*TwoStateChain._fields, "good"]),
     ("key", "u8", 2),
     ("words", "u8", 4),
@@ -72,13 +83,15 @@ class Network(NamedTuple):
     """Takes the first age of each climb as +1, and the age past its last as -1."""
 
 
-def build_network(scenario: Scenario, inputs: tuple[str, ...], *, randomized: bool) -> Network:
+def build_network(scenario: Scenario, inputs: tuple[str, ...], shares: list[float]) -> Network:
     """The state before the first frame."""
     topology = scenario.topology
     owners = [scenario.clients[link.client] for link in topology.links]
     sources = [c if link.hop == 1 else None for c, link in zip(owners, topology.links, strict=True)]
     values, links = np.zeros(len(owners), INPUT), np.zeros(len(owners), LINK)
-    for name in {"p", "expires", "slots_per_frame", *inputs}.intersection(FIXED_INPUTS):
+    for name in {"p", "expires", "slots_per_frame", *inputs}.intersection(
+        FIXED_INPUTS, INPUT.names or ()
+    ):
         values[name] = FIXED_INPUTS[name](scenario)
     values["belief"] = values["p"]
     values["held"] = [1 - client.initial_age for client in owners]
@@ -91,15 +104,15 @@ def build_network(scenario: Scenario, inputs: tuple[str, ...], *, randomized: bo
     links["feeds_a_relay"] = [link.hop < link.hops for link in topology.links]
     links["threshold"] = scenario.threshold
     links["curve_weight"] = np.where(links["feeds_a_relay"], 0, [c.weight for c in owners])
-    if randomized:
-        links["share"] = shares(scenario)
+    if shares:
+        links["share"] = shares
         links["bound"] = np.cumsum(links["share"])
     given = array.array("i")
-    channels = _streams(streams.CHANNEL, [edge.stream for edge in topology.edges])
-    arrivals = _streams(streams.ARRIVALS, [link.client for link in topology.links])
+    channels = streams_for(streams.CHANNEL, [edge.stream for edge in topology.edges])
+    arrivals = streams_for(streams.ARRIVALS, [link.client for link in topology.links])
     _describe(channels, [edge.channel for edge in topology.edges], given)
     _describe(arrivals, [c.arrivals if c else _NO_ARRIVALS for c in sources], given)
-    others = _streams(streams.RECEPTION, [0, *range(len(links) if scenario.reception else 0)])
+    others = streams_for(streams.RECEPTION, [0, *range(len(links) if scenario.reception else 0)])
     others["purpose"][0] = streams.POLICY
     return Network(
         values, links, channels, arrivals, others, np.array(given, np.int32), np.zeros(0, np.int32)
@@ -129,7 +142,7 @@ def by_client(scenario: Scenario, by_link: Records) -> Totals:
     )
 
 
-def _streams(purpose: int, numbers: list[int]) -> Records:
+def streams_for(purpose: int, numbers: list[int]) -> Records:
     sources = np.zeros(len(numbers), SOURCE)
     sources["purpose"], sources["client"] = purpose, numbers
     sources["step"], sources["block"] = -1, -1
@@ -149,6 +162,8 @@ def _describe(sources: Records, parts: list[Any], given: "array.array[int]") -> 
             source["kind"], source["good"] = CHAIN, stationary_good(part.chain)
             for name, value in part.chain._asdict().items():
                 source[name] = value
+        elif isinstance(part, ManyStateChannel):  # `wider_records` fills in the rest
+            source["kind"] = MARKOV
         elif isinstance(part, RecordedChannel | ListedArrivals):
             values = bytearray(part.bits) if isinstance(part, RecordedChannel) else part.frames
             source["kind"], source["length"] = GIVEN, len(values)

@@ -17,7 +17,8 @@ from aoiemu.compiled.kernel_setup import (
 from aoiemu.compiled.luck import next_arrival
 
 run_slots: Any = None
-"""Each compiled copy gets that of `one_link` or `many_links`, so the first pays for no more."""
+curve_point: Any = None
+"""Each compiled copy gets those of `one_link` or `many_links`, so the first pays for no more."""
 
 
 def run_replications(
@@ -59,7 +60,7 @@ def run_replications(
                 if setup.any_expire:
                     packets.expire(network, totals)
                 if frame == scratch.checkpoints[point]:
-                    scratch.curves[row, point] = packets.weighted_age_sum(network, frame)
+                    scratch.curves[row, point] = curve_point(network, medium, frame)
                     point += 1
                 if frame == setup.midpoint:
                     packets.note_midpoint(network, totals, frame)

@@ -13,7 +13,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator
 from aoiemu.analysis.means import Mean
 from aoiemu.display.canvas import Canvas, label, line_style
 
-OPTIMUM, BOUND = "exact optimum", "lower bound"
+OPTIMUM, BOUND, FLAGGED = "exact optimum", "lower bound", "see its warning"
 
 
 class Curves(NamedTuple):
@@ -22,6 +22,8 @@ class Curves(NamedTuple):
     """None leaves a gap."""
     references: dict[str, Sequence[float | None]]
     """Under OPTIMUM and BOUND."""
+    flagged: Sequence[set[str]]
+    """At each x, the policies whose result has a warning."""
 
 
 def _reference_style(name: str) -> dict[str, Any]:
@@ -46,7 +48,7 @@ def draw_curves(
     down = math.ceil(len(panels) / across)
     inches = (6.4, 4.6) if len(panels) == 1 else (3.6 * across + 0.6, 3.2 * down + 0.8)
     grid = canvas.panels(down, across, inches, sharey=True)
-    names = canvas.names([*next(iter(panels.values())).policies, OPTIMUM, BOUND])
+    names = canvas.names([*next(iter(panels.values())).policies, OPTIMUM, BOUND, FLAGGED])
     legend: dict[str, Any] = {}
     for axes, (title, curves) in zip(grid.flat, panels.items(), strict=False):
         legend |= {names[name]: line for name, line in _draw_panel(axes, curves).items()}
@@ -71,10 +73,18 @@ def _wrapped(text: str, canvas: Canvas) -> str:
     return textwrap.fill(text, 30 if canvas.is_column else 52)
 
 
+def _folded(name: str, canvas: Canvas) -> str:
+    """A long name goes over several lines, so that it leaves room for the axes."""
+    width = 22 if canvas.is_column else 44
+    if len(name) <= width or "$" in name:
+        return name
+    return textwrap.fill(name.replace("(", " (", 1).replace("  (", " ("), width)
+
+
 def _draw_panel(axes: Axes, curves: Curves) -> dict[str, Any]:
     named = isinstance(curves.x[0], str)
     x = np.arange(len(curves.x)) if named else np.array(curves.x)
-    drawn: dict[str, Any] = {}
+    drawn, flags = dict[str, Any](), dict[str, Any]()
     for position, (name, means) in enumerate(curves.policies.items()):
         (value, errors), style, at = _ends(means), line_style(position), x
         if named:  # nothing lies between categories, so the policies can stand side by side
@@ -83,6 +93,11 @@ def _draw_panel(axes: Axes, curves: Curves) -> dict[str, Any]:
         if np.isfinite(value).any():
             (drawn[name],) = axes.plot(at, value, **style)
             axes.errorbar(at, value, errors, fmt="none", ecolor=style["color"], **_bars())
+        if (
+            marked := np.array([name in each for each in curves.flagged]) & np.isfinite(value)
+        ).any():
+            cross = {"marker": "x", "linestyle": "none", "color": matplotlib.rcParams["text.color"]}
+            (flags[FLAGGED],) = axes.plot(at[marked], value[marked], **cross)
     for name, values in curves.references.items():
         known, y = sum(value is not None for value in values), np.array(values, dtype=float)
         if known and named:
@@ -95,7 +110,7 @@ def _draw_panel(axes: Axes, curves: Curves) -> dict[str, Any]:
         axes.set_xlim(-0.5, len(x) - 0.5)
     elif x.dtype.kind == "i":
         axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
-    return drawn
+    return drawn | flags
 
 
 def _bars() -> dict[str, Any]:
@@ -107,14 +122,19 @@ def _bars() -> dict[str, Any]:
 
 
 def draw_ranking(
-    canvas: Canvas, means: dict[str, Mean | None], references: dict[str, float | None], xlabel: str
+    canvas: Canvas,
+    means: dict[str, Mean | None],
+    flagged: set[str],
+    references: dict[str, float | None],
+    xlabel: str,
 ) -> None:
     ((axes,),) = canvas.panels(1, 1, (6.4, 1.4 + 0.4 * len(means)))
     names = canvas.names([*means, OPTIMUM, BOUND])
     for position, mean in enumerate(means.values()):
         value, errors = _ends([mean])
         axes.errorbar(value, [position], xerr=errors, **_bars(), **line_style(position))
-    axes.set_yticks(range(len(means)), [names[name] for name in means])
+    ticks = [names[name] + " (!)" * (name in flagged) for name in means]
+    axes.set_yticks(range(len(means)), [_folded(tick, canvas) for tick in ticks])
     axes.set(xlabel=canvas.text("xlabel", _wrapped(xlabel, canvas)), ylim=(len(means) - 0.5, -0.5))
     axes.set_ylabel(canvas.text("ylabel", ""))
     canvas.title()

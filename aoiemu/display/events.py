@@ -4,12 +4,25 @@ from collections.abc import Callable
 
 from aoiemu.analysis.ledger import link_finder
 from aoiemu.display.text import printable
-from aoiemu.events.schema import Decision, Discard, EmptyPoll, Event, Feedback, Idle, Reorder
+from aoiemu.events.schema import (
+    Decision,
+    Discard,
+    EmptyPoll,
+    Event,
+    Feedback,
+    Harvest,
+    Idle,
+    Reorder,
+)
 from aoiemu.model.scenario import Scenario
 
 _LAYOUT = "{:>8} {:>4}  {:<13} {:<12} {:>8}  {}"
 HEADING = _LAYOUT.format("frame", "slot", "event", "client", "packet", "").rstrip()
-IDLE_REASONS = {"empty": "no packet waits", "policy": "the policy chose to idle"}
+IDLE_REASONS = {
+    "empty": "no packet waits",
+    "policy": "the policy chose to idle",
+    "energy": "no waiting client has energy",
+}
 
 
 def describer(scenario: Scenario) -> Callable[[Event], str]:
@@ -39,6 +52,8 @@ def _remark(event: Event) -> str:
             return IDLE_REASONS[event.reason]
         case Discard():
             return event.reason + (f", all but {', '.join(event.all_but)}" if event.all_but else "")
+        case Harvest():
+            return f"energy {event.energy}" + ", spilled" * event.spilled
         case Reorder():
             return "now " + " ".join(map(str, event.packets))
     state = getattr(event, "state", None)

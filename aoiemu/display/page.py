@@ -10,6 +10,7 @@ from aoiemu.display.palette import COLOURS
 from aoiemu.display.sheet import Sheet, to_html
 from aoiemu.display.text import printable
 from aoiemu.errors import first_few, missing_extra
+from aoiemu.model.channels import long_run_p
 from aoiemu.model.scenario import Scenario
 
 
@@ -34,7 +35,7 @@ def network_of(scenario: Scenario, is_drawn: bool) -> dict[str, Any]:
             | ({"way": link.way} if link.hops > 1 else {})
             for link in topology.links
         ],
-        "hops": [{"ends": e.ends, "p": float(e.channel.p)} for e in topology.edges if is_drawn],
+        "hops": [{"ends": e.ends, "p": long_run_p(e.channel)} for e in topology.edges if is_drawn],
         "rules": "; ".join(rules),
     }
 

@@ -20,6 +20,13 @@ _WORDS = {
     "channel.p_bad": "success probability in the bad state",
     "channel.good_to_bad": "chance of turning bad",
     "channel.bad_to_good": "chance of turning good",
+    "price": "price of a transmission",
+    "max_attempts": "power budget (transmissions per frame)",
+    "min_throughput": "required throughput (deliveries per frame)",
+    "battery.capacity": "battery capacity (units)",
+    "battery.harvest": "harvest (units per frame)",
+    "channel.doppler": "Doppler shift times slot length",
+    "channel.mean_snr_db": "mean SNR (dB)",
     "policy.min_age": "lowest age that sends (frames)",
 }
 

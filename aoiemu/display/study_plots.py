@@ -10,6 +10,7 @@ from aoiemu.display.parameters import in_words, named
 from aoiemu.display.text import level
 from aoiemu.errors import InputError, unknown
 from aoiemu.model.figures import figure_named
+from aoiemu.model.scenario import has_costs
 
 if TYPE_CHECKING:
     from aoiemu.analysis.means import Mean
@@ -35,6 +36,10 @@ def _references(point: "Comparison", kind: str, figure: str) -> dict[str, float 
     return {OPTIMUM: optimum, BOUND: bound}
 
 
+def _flagged(point: "Comparison") -> set[str]:
+    return {label for label, estimate in point.policies.items() if estimate.warnings}
+
+
 def _require_kept(means: "list[Mean | None]", figure: str) -> None:
     if not any(means):
         advice = ": run it with distributions=True" if "percentile" in figure else ""
@@ -48,17 +53,18 @@ def comparison(
         means = _means(point, kind, figure)
         _require_kept(list(means.values()), figure)
         caption = f"{_ylabel(point, kind, figure)}, with {level(point.confidence)} intervals"
-        draw_ranking(canvas, means, _references(point, kind, figure), caption)
+        draw_ranking(canvas, means, _flagged(point), _references(point, kind, figure), caption)
     elif kind in DISTRIBUTIONS:
         draw_distributions(canvas, point._distributions(clients), tail=kind == "tail")
     elif kind in CURVES:
-        curves, what = point._curves(), "weighted age"
+        curves, is_costly = point._curves(), has_costs(point.scenario)
+        what = "cost" if is_costly else "weighted age (frames)"
         bands = {label: band for label, each in curves.items() if (band := getattr(each, kind))}
         if not bands:
             raise InputError("there is no result to draw, or none for the baseline")
         ylabel = {
-            "over_time": f"mean {what} (frames)",
-            "running_mean": f"running mean of\n{what} (frames)",
+            "over_time": f"mean {what}",
+            "running_mean": f"running mean of\n{what}",
             "regret": f"cumulative regret\nagainst {point.baseline}",
         }[kind]
         draw_bands(canvas, next(iter(curves.values())).frame, bands, ylabel, point.scenario.warmup)
@@ -91,4 +97,5 @@ def _curves(points: "list[Comparison]", kind: str, x: str, y: str) -> Curves:
         [point.parameters[x] for point in points],
         {label: [each[label] for each in means] for label in means[0]},
         {name: [each[name] for each in references] for name in (OPTIMUM, BOUND)},
+        list(map(_flagged, points)),
     )

@@ -7,6 +7,7 @@ import simpy
 from aoiemu.emulator.buffers import Buffers, LockstepBuffers
 from aoiemu.emulator.messages import Attempt, Emit, Inbox, Mailbox, Process
 from aoiemu.emulator.relay import Relays
+from aoiemu.emulator.surroundings import Surroundings
 from aoiemu.events.schema import FrameEnd, Transmission
 from aoiemu.model.scenario import Scenario
 from aoiemu.policies.knowledge import Knowledge
@@ -27,19 +28,28 @@ class BaseStation:
         self.feedback: Inbox = Mailbox(env)
 
     def run(
-        self, scheduler: Inbox, transmit: Callable[[list[Attempt]], None], relays: Relays | None
+        self,
+        scheduler: Inbox,
+        transmit: Callable[[list[Attempt]], None],
+        relays: Relays | None,
+        surroundings: Surroundings | None,
     ) -> Process:
         knowledge, buffers, emit = self._knowledge, self._buffers, self._emit
         names, last_slot = self._scenario.names, self._scenario.slots_per_frame
         routes = [(names[link.client], link.logged_hop) for link in self._scenario.topology.links]
         waiting, in_flight = knowledge.next_packet, knowledge.in_flight
+        accounts = knowledge.accounts
         feedback: list[Attempt] = []
         now = 0
         for frame in range(1, self._scenario.frames + 1):
             knowledge.begin_frame(frame)
             buffers.begin_frame(frame)
+            if surroundings:
+                surroundings.begin_frame(frame)
             for slot in range(1, last_slot + 1):
                 knowledge.slot, now = slot, now + 1
+                if surroundings:
+                    surroundings.begin_slot(frame, slot, now)
                 scheduler.send(feedback)
                 attempts = []
                 for link in (yield self.decisions.receive()):
@@ -50,6 +60,8 @@ class BaseStation:
                     elif attempt.packet:
                         emit(Transmission(frame, slot, client, attempt.packet, hop))
                     in_flight[link] += attempt.packet > 0
+                    if accounts:
+                        accounts.spend(link)
                 transmit(attempts)
                 feedback = yield self.feedback.receive()
                 for attempt in feedback:

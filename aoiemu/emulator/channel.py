@@ -5,16 +5,15 @@ from typing import Any, Generic, TypeVar
 
 from aoiemu.emulator.messages import Attempt, Emit, Inbox, Process
 from aoiemu.errors import InputError
-from aoiemu.events.schema import ChannelState, Delivery, Duplicate, Loss, Relayed
+from aoiemu.events.schema import Delivery, Duplicate, Loss, Relayed
 from aoiemu.model.channels import outcome_blocks
 from aoiemu.model.parts import is_built_in
 from aoiemu.model.scenario import Scenario
-from aoiemu.model.streams import CHANNEL, Streams
+from aoiemu.model.streams import Streams
 from aoiemu.model.topology import Edge
-from aoiemu.model.two_state import BAD, GOOD, HIT
+from aoiemu.model.two_state import HIT, state_name
 from aoiemu.policies.base import blame
 
-_STATES: dict[int, ChannelState | None] = {0: None, GOOD: "good", BAD: "bad"}
 Entry = TypeVar("Entry")
 
 
@@ -37,6 +36,11 @@ class Tape(Generic[Entry]):
         return self._block[slot - self._first]
 
 
+def channel_tape(edge: Edge, streams: Streams) -> Tape[int]:
+    blocks = outcome_blocks(edge.channel, streams, edge.stream)
+    return Tape(blocks, f"the channel of client {edge.ends[1]}")
+
+
 def channel(
     edge: Edge, scenario: Scenario, streams: Streams, inbox: Inbox, onwards: Inbox, emit: Emit
 ) -> Process:
@@ -44,8 +48,7 @@ def channel(
     attempts: list[Attempt] = yield inbox.receive()  # one that is never used costs nothing more
     links, slots_per_frame = scenario.topology.links, scenario.slots_per_frame
     owner = scenario.clients[links[attempts[0].link].client]
-    blocks = outcome_blocks(edge.channel, streams.open(CHANNEL, edge.stream))
-    tape = Tape(blocks, f"the channel of client {edge.ends[1]}")
+    tape = channel_tape(edge, streams)
     # Only without an acknowledgement is a packet sent again, and then the hop has one client.
     received: set[int] | None = None if owner.feedback.is_perfect else set()
     # Only a queue that reorders can come back to a packet after a later one got through.
@@ -64,7 +67,11 @@ def channel(
             if forgets:
                 received.clear()
             received.add(packet)
-        emit(outcome(frame + 1, slot + 1, client, packet, _STATES[flags & ~HIT], hop))
+        emit(
+            outcome(
+                frame + 1, slot + 1, client, packet, state_name(flags) if flags > HIT else None, hop
+            )
+        )
         onwards.send(attempts)
         attempts = yield inbox.receive()
 

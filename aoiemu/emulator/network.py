@@ -12,6 +12,7 @@ from aoiemu.emulator.medium import medium
 from aoiemu.emulator.messages import Attempt, Emit, Inbox
 from aoiemu.emulator.relay import Relays
 from aoiemu.emulator.scheduler import Scheduler
+from aoiemu.emulator.surroundings import Surroundings
 from aoiemu.errors import InputError
 from aoiemu.events.schema import Event
 from aoiemu.model.features import EMULATOR_HANDLES, unhandled
@@ -64,9 +65,11 @@ def _connect(
             medium(scenario, groups, streams, to_medium, to_channels, to_feedback_path, emit)
         )
     relays = Relays(env, scenario, emit) if topology.has_relays else None
+    is_sensed = topology.observed or any(client.battery for client in scenario.clients)
+    surroundings = Surroundings(scenario, streams, knowledge, emit) if is_sensed else None
     # Last, so that every other entity is listening when the first slot begins.
     transmit = to_medium.send if contended else straight_to_its_channel
-    env.process(station.run(to_scheduler, transmit, relays))
+    env.process(station.run(to_scheduler, transmit, relays, surroundings))
 
 
 def _batches(

@@ -1,5 +1,7 @@
 """The scheduler: runs a policy, and logs its decisions."""
 
+from typing import Any
+
 import numpy as np
 
 from aoiemu.emulator.messages import Attempt, Emit, Inbox, Mailbox, Process
@@ -23,7 +25,7 @@ class Scheduler:
         self._policy_name = policy.name
         try:
             policy.vet(scenario)
-            self._decider: Decider = policy.start(scenario, knowledge, rng)
+            self._decider: Decider = policy.adapted(scenario).start(scenario, knowledge, rng)
         except (Exception, SystemExit) as error:
             raise PolicyError(f"policy {policy.name!r} cannot start: {blame(error)}") from error
 
@@ -48,7 +50,8 @@ class Scheduler:
                     f"{blame(error)}"
                 ) from error
             if not picks:
-                emit(Idle(frame, slot, "policy" if waiting else "empty"))
+                reason: Any = ("policy" if candidates else "energy") if waiting else "empty"
+                emit(Idle(frame, slot, reason))
             for link in picks:
                 client, hop = routes[link]
                 if link in waiting:

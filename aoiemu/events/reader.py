@@ -16,8 +16,10 @@ from aoiemu.events.schema import (
     End,
     Event,
     FrameEnd,
+    Harvest,
     Header,
     Idle,
+    Observation,
     PacketEvent,
     Reorder,
 )
@@ -127,7 +129,7 @@ class LogReader:
         frame, count, closed = 1, 0, False
         pending: list[Event] = []
         links = len(self.scenario.topology.links) if self.header.format > 1 else 1
-        most = _MAX_FRAME_EVENTS + 5 * slots * links
+        most = _MAX_FRAME_EVENTS + 6 * slots * links
         for first, records in self._records():
             whole = 0
             for number, record in enumerate(records, first):
@@ -143,7 +145,7 @@ class LogReader:
                     closed = True
                     continue
                 else:
-                    sound = _is_sound(record, names, slots)
+                    sound = _is_sound(record, names, hops, slots)
                 if not sound or record.frame != frame or frame > self.scenario.frames:
                     raise LogError(self.path, number, _misfit(record, frame, self.scenario))
                 pending.append(record)  # type: ignore[arg-type]
@@ -179,15 +181,20 @@ def _is_json(line: bytearray) -> bool:
     return True
 
 
-def _is_sound(event: object, names: set[str], slots: int) -> bool:
+def _is_sound(event: object, names: set[str], routes: dict[str, range], slots: int) -> bool:
     if type(event) is Arrival:
         return event.packet == event.frame and (event.client is None or event.client in names)
     if type(event) is Discard:
         named = names.issuperset(event.all_but) if event.client is None else event.client in names
         return named and 0 < event.packet <= event.frame
-    if type(event) is EmptyPoll:
-        return event.client in names and 0 < event.slot <= slots
-    if type(event) is Reorder:
+    if type(event) is EmptyPoll or type(event) is Observation:
+        hops = routes.get(event.client, (None,))
+        return (
+            event.client in names
+            and 0 < event.slot <= slots
+            and getattr(event, "hop", None) in hops
+        )
+    if type(event) is Reorder or type(event) is Harvest:
         return event.client in names
     return type(event) is not Idle or 0 < event.slot <= slots
 

@@ -11,7 +11,8 @@ from msgspec import Struct
 FORMAT_VERSION = 2
 """A run that needs nothing of it is still written as format 1, which every release reads."""
 
-ChannelState = Literal["good", "bad"]
+ChannelState = str
+"""Is "good" or "bad", or with any number of states, its number from 1."""
 DiscardReason = Literal["replaced", "expired", "overflow", "rejected"]
 
 
@@ -59,6 +60,25 @@ class Reorder(Record):
     packets: tuple[int, ...]
 
 
+class Harvest(Record):
+    """A unit of energy arrived, after which the battery holds `energy`. A full one `spilled` it."""
+
+    frame: int
+    client: str
+    energy: int
+    spilled: bool = False
+
+
+class Observation(Record):
+    """From this slot on, the scheduler sees this hop's channel in another state."""
+
+    frame: int
+    slot: int
+    client: str
+    state: ChannelState
+    hop: int | None = None
+
+
 class PacketEvent(Record):
     frame: int
     slot: int
@@ -83,11 +103,11 @@ class EmptyPoll(Record):
 
 
 class Idle(Record):
-    """Nothing was sent: no packet waited ("empty"), or the policy chose so ("policy")."""
+    """Nothing was sent: no packet waited ("empty"), none had the "energy", or by "policy"."""
 
     frame: int
     slot: int
-    reason: Literal["empty", "policy"]
+    reason: Literal["empty", "policy", "energy"]
 
 
 class Transmission(PacketEvent):
@@ -169,6 +189,8 @@ Event = (
     | Relayed
     | Collision
     | RelayDiscard
+    | Harvest
+    | Observation
 )
 EVENT_KINDS = tuple(str(cls.__struct_config__.tag) for cls in Event.__args__)
 
@@ -207,7 +229,7 @@ HEADER_PADDING = {
     "packets": [0],
     "events": 0,
 }
-LATER_PADDING = {"hop": 0, "collided": False}
+LATER_PADDING = {"hop": 0, "collided": False, "energy": 0, "spilled": False}
 
 
 class End(Record):

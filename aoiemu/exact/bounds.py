@@ -7,17 +7,24 @@ from aoiemu.exact.assumptions import NotApplicable, handles
 from aoiemu.exact.shares import Floats, fill, frame_success, shares
 from aoiemu.exact.stability import capacity
 from aoiemu.model.arrivals import ListedArrivals
-from aoiemu.model.features import ARRIVALS, LINKS, PAPER
+from aoiemu.model.features import ARRIVALS, CONSTRAINTS, COSTS, LINKS, PAPER
 from aoiemu.model.parts import is_built_in
 from aoiemu.model.scenario import Scenario, gets_packet_every_frame
 from aoiemu.model.totals import ewsaoi_of
 
 
-@handles(PAPER | ARRIVALS | LINKS | {"queue.fifo", "feedback", "arrivals.custom", "queue.custom"})
+@handles(
+    PAPER
+    | ARRIVALS
+    | LINKS
+    | COSTS
+    | CONSTRAINTS
+    | {"queue.fifo", "feedback", "arrivals.custom", "queue.custom", "battery"}
+)
 def lower_bound(scenario: Scenario) -> float:
     """What no policy's long-run J can be below.
 
-    Queues, feedback, conflicts and polling can only make matters worse, so do not enter into it.
+    Queues, feedback, conflicts, polling and constraints only make J worse, so do not enter.
     """
     topology, budget = scenario.topology, capacity(scenario)
     is_saturated = all(map(gets_packet_every_frame, scenario.clients))

@@ -6,10 +6,10 @@ import numpy as np
 
 from aoiemu.exact import assumptions
 from aoiemu.exact.assumptions import NotApplicable, handles
-from aoiemu.exact.shares import frame_success, keeps_its_shares, shares
+from aoiemu.exact.shares import frame_success, keeps_its_shares, shares, why_shares_cannot_fit
 from aoiemu.model.arrivals import BernoulliArrivals, BurstyArrivals, PeriodicArrivals
 from aoiemu.model.channels import GilbertElliottChannel
-from aoiemu.model.features import BUILT_IN_PARTS, LINKS, OWN_PARTS, PAPER
+from aoiemu.model.features import BUILT_IN_PARTS, CONSTRAINTS, COSTS, LINKS, OWN_PARTS, PAPER
 from aoiemu.model.queues import FifoQueue, LatestQueue, NoQueue
 from aoiemu.model.scenario import Client, Scenario, gets_packet_every_frame
 from aoiemu.model.two_state import TwoStateChain
@@ -55,11 +55,14 @@ def aloha_ages(scenario: Scenario) -> list[float]:
     return [1 / (p * chance * survives) for p in scenario.p]
 
 
-@handles(BUILT_IN_PARTS | OWN_PARTS | LINKS - {"reception"})  # each client's formula checks more
+# Each client's formula checks more.
+@handles(BUILT_IN_PARTS | OWN_PARTS | COSTS | CONSTRAINTS | LINKS - {"reception"} | {"observed"})
 def randomized_ages(scenario: Scenario) -> list[float]:
     """Each client's long-run mean age under `randomized`."""
     if not keeps_its_shares(scenario):
         raise NotApplicable("assumes that no limit but transmissions_per_slot can bind")
+    if reason := why_shares_cannot_fit(scenario):
+        raise NotApplicable(reason)
     ages, share, topology = [], shares(scenario), scenario.topology
     for client, route in zip(scenario.clients, topology.routes, strict=True):
         try:

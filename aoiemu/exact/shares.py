@@ -5,10 +5,12 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from aoiemu.model.queues import FifoQueue, NoQueue
+from aoiemu.model.arrivals import BernoulliArrivals, EveryFrameArrivals
+from aoiemu.model.queues import FifoQueue, LatestQueue, NoQueue
 from aoiemu.model.scenario import Scenario
 
 Floats = NDArray[np.float64]
+_HEADROOM = 1.1  # a FIFO queue that gets only its load does not settle
 
 
 def frame_success(p: float, slots: int) -> float:
@@ -21,10 +23,10 @@ def keeps_its_shares(scenario: Scenario) -> bool:
     return not scenario.topology.binding_limits
 
 
-def shares(scenario: Scenario) -> list[float]:
-    """For each link: from its client's beta if there is one, and otherwise the best."""
+def shares(scenario: Scenario, *, fitted: bool = True) -> list[float]:
+    """For each link: by its client's beta, or else the best, `fitted` to any constraints."""
     if scenario.clients[0].beta is None:
-        return best_shares(scenario)
+        return _fitted_shares(scenario) if fitted else best_shares(scenario)
     beta = [scenario.clients[link.client].beta for link in scenario.topology.links]
     return _scaled(np.array(beta), _total(scenario))
 
@@ -34,13 +36,77 @@ def _total(scenario: Scenario) -> int:
     return scenario.topology.most if keeps_its_shares(scenario) else 1
 
 
-def best_shares(scenario: Scenario) -> list[float]:
+def why_shares_cannot_fit(scenario: Scenario) -> str | None:
+    """The default ones, to the constraints."""
+    for client in scenario.clients if scenario.clients[0].beta is None else ():
+        if not (client.min_throughput or client.max_attempts):
+            continue
+        is_steady = isinstance(client.arrivals, BernoulliArrivals | EveryFrameArrivals)
+        obstacles = {
+            "conflicts": not keeps_its_shares(scenario),
+            "reception": scenario.reception,
+            "relays": client.via,
+            "a battery": client.battery,
+            "imperfect feedback": client.feedback.delay or client.feedback.loss,
+            "a channel with memory": client.p is None,
+            "such arrivals": not is_steady,
+            "a queue of your own": not isinstance(client.queue, LatestQueue | NoQueue | FifoQueue),
+        }
+        if found := [name for name, is_there in obstacles.items() if is_there]:
+            return f"cannot fit its shares to client {client.name}'s constraints under {found[0]}"
+    return None
+
+
+def _fitted_shares(scenario: Scenario) -> list[float]:
+    """As near to the unconstrained best as the clients' constraints allow. They may leave slack."""
+    free = best_shares(scenario)
+    is_free = not any(client.min_throughput or client.max_attempts for client in scenario.clients)
+    if is_free or why_shares_cannot_fit(scenario):
+        return free
+    low, high = np.array([_allowed_shares(scenario, link) for link in range(len(free))]).T
+    total, wanted = _total(scenario), np.array(best_shares(scenario, total=1))
+    if np.all((low <= free) & (free <= high)):
+        return free
+    if (low := np.minimum(low, high)).sum() >= total:
+        return _scaled(np.maximum(low, 1e-9), total)
+    small, large = 1e-40, 1e40
+    for _ in range(200):
+        middle = math.sqrt(small * large)
+        fits = np.clip(middle * wanted, low, high).sum() <= total
+        small, large = (middle, large) if fits else (small, middle)
+    return [float(share) for share in np.clip(small * wanted, low, high)]
+
+
+def _allowed_shares(scenario: Scenario, link: int) -> tuple[float, float]:
+    """The least that meets the link's throughput, and the most that keeps its budget."""
+    client = scenario.clients[scenario.topology.links[link].client]
+    p, rate, slots = scenario.topology.p[link], client.arrivals.rate, scenario.slots_per_frame
+
+    def share_for(throughput: float) -> float:
+        if throughput >= rate:
+            return 1.0
+        if isinstance(client.queue, FifoQueue):
+            return min(1.0, throughput / (p * slots))
+        if isinstance(client.queue, NoQueue):
+            served = throughput / rate
+        else:  # a packet waits until it is served or replaced
+            served = throughput * rate / (rate - throughput * (1 - rate))
+        return min(1.0, -math.expm1(math.log1p(-served) / slots) / p)
+
+    budget = client.max_attempts or math.inf
+    high = min(1.0, budget / slots) if scenario.polling else share_for(budget * p)
+    if isinstance(client.queue, FifoQueue):  # any stable share delivers all that arrives
+        return min(1.0, _HEADROOM * rate / (p * slots)), high
+    return share_for(client.min_throughput or 0.0), high
+
+
+def best_shares(scenario: Scenario, total: int | None = None) -> list[float]:
     """The shares that minimise J at T = 1, for each link's queue.
 
     At T > 1 the same square-root rule is kept, as in the paper, after each FIFO client has been
     given the share that its load needs. If the loads do not fit, the rule alone is used.
     """
-    links, total = scenario.topology.links, _total(scenario)
+    links, total = scenario.topology.links, total or _total(scenario)
     clients = [scenario.clients[link.client] for link in links]
     queues = [c.queue if link.hop == 1 else None for c, link in zip(clients, links, strict=True)]
     p, weight = np.array(scenario.topology.p), np.array([client.weight for client in clients])

@@ -1,6 +1,8 @@
 """Tables that a scenario file names: its clients, recorded outcomes, and arrivals."""
 
+import contextlib
 import difflib
+import json
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -13,16 +15,18 @@ from aoiemu.files.recordings import outcome_heading, read_outcomes, sole_column,
 from aoiemu.files.table import Recogniser, Table, plain
 from aoiemu.files.table_sources import read_table
 from aoiemu.model.description import CLIENT_KEYS
-from aoiemu.model.parts import KINDS, Feedback, from_table
+from aoiemu.model.parts import KINDS, PLAIN_PARTS, from_table
 from aoiemu.model.scenario import check_client_count
 
 _REMARK_HEADINGS = {"note", "notes", "comment", "comments", "remarks", "description"}
-_TEXT_KEYS = ("name", "kind", "outcomes", "file", "column", *KINDS)
+_FLAGS = dict.fromkeys(("1", "true", "yes"), True) | dict.fromkeys(("0", "false", "no"), False)
+_TEXT_KEYS = ("name", "kind", "outcomes", "file", "column", "observed", *KINDS)
 
 
 def _client_columns() -> dict[str, str]:
-    parts = {role: list(kinds.values()) for role, kinds in KINDS.items()} | {"feedback": [Feedback]}
-    keys = [key for key in CLIENT_KEYS if key != "feedback"]
+    parts = {role: list(kinds.values()) for role, kinds in KINDS.items()}
+    parts |= {role: [kind] for role, kind in PLAIN_PARTS.items()}
+    keys = [key for key in CLIENT_KEYS if key not in (*PLAIN_PARTS, "via", "cost")]
     keys += [
         f"{role}.{f.name}" for role, kinds in parts.items() for kind in kinds for f in fields(kind)
     ]
@@ -87,6 +91,9 @@ class ScenarioTables:
         if not keys:
             raise table.error("no column is a client's key, such as p")
         numeric = [p for p, key in keys.items() if key.rpartition(".")[2] not in _TEXT_KEYS]
+        numeric = [
+            p for p in numeric if not table.columns[p].cast(pl.String).str.starts_with("[").any()
+        ]
         cells = {position: table.columns[position] for position in keys}
         for position, numbers in zip(
             numeric, standard_numbers(table, numeric, reference.decimal), strict=True
@@ -99,7 +106,8 @@ class ScenarioTables:
             cells[position] = numbers
         rows = pl.DataFrame({keys[position]: column for position, column in cells.items()})
         places = [f"{table.origin}, row {number}" for number in table.rows]
-        return list(zip(places, map(_nested, rows.iter_rows(named=True)), strict=False))
+        typed = ({k: _typed(k, v) for k, v in row.items()} for row in rows.iter_rows(named=True))
+        return list(zip(places, map(_nested, typed), strict=False))
 
     def inlined(self, role: str, part: dict[str, Any], frames: object) -> dict[str, Any]:
         """A channel's or arrivals' table, with the file that it names replaced by its values."""
@@ -129,6 +137,16 @@ class ScenarioTables:
         return part | {"kind": "listed", "frames": values.to_list()}
 
 
+def _typed(key: str, cell: Any) -> Any:
+    """A flag, or a list in square brackets. What is neither is left for its key's own check."""
+    if key in ("observed", "channel.repeat") and cell is not None:
+        return _FLAGS.get(str(cell).strip().lower(), cell)
+    if "." in key and isinstance(cell, str) and cell.startswith("["):
+        with contextlib.suppress(ValueError, RecursionError):
+            return json.loads(cell)
+    return cell
+
+
 def _nested(row: dict[str, Any]) -> dict[str, Any]:
     """From "arrivals.rate" to a table under "arrivals"."""
     client: dict[str, Any] = {}
@@ -138,15 +156,15 @@ def _nested(row: dict[str, Any]) -> dict[str, Any]:
         role, _, inner = (f"{key}.kind" if key in KINDS else key).partition(".")
         if inner == "kind":
             value = str(value).lower()
-        elif inner == "repeat":
-            value = {"true": True, "false": False}.get(str(value).lower(), value)
         if inner:
             client.setdefault(role, {})[inner] = value
         else:
             client[key] = value
     for role, kinds in KINDS.items():
         given = client.get(role, {"kind": ""}).keys()
-        fitting = [kind for kind, cls in kinds.items() if given <= {f.name for f in fields(cls)}]
+        keys = {kind: {field.name for field in fields(cls)} for kind, cls in kinds.items()}
+        exact = [kind for kind in kinds if given == keys[kind]]
+        fitting = exact or [kind for kind in kinds if given <= keys[kind]]
         if len(fitting) == 1:  # a rate can only be Bernoulli's, so the kind may go unsaid
             client[role]["kind"] = fitting[0]
     return client

@@ -2,7 +2,9 @@
 
 import contextlib
 import inspect
+from dataclasses import replace
 
+from aoiemu.analysis.statistics import Statistics
 from aoiemu.events.reader import LogReader
 from aoiemu.events.schema import FORMAT_VERSION, Header, PolicyRecord
 from aoiemu.model import description
@@ -45,3 +47,13 @@ def record_of(policy: ResolvedPolicy) -> PolicyRecord:
     except (OSError, TypeError):
         source = ""
     return PolicyRecord(policy.name, False, source, plain_settings(settings), policy.rule)
+
+
+def without_runaway_cost(
+    found: Statistics, scenario: Scenario, policy: ResolvedPolicy
+) -> Statistics:
+    """A run always has some cost, but it estimates nothing if the mean is infinite."""
+    if (reason := policy.why_no_mean_cost(scenario)) is None:
+        return found
+    clients = tuple(replace(client, cost=None) for client in found.clients)
+    return replace(found, cost=None, clients=clients, warnings=[reason, *found.warnings])

@@ -8,11 +8,11 @@ from itertools import chain
 
 from aoiemu.analysis.ledger import Ledger
 from aoiemu.display.events import IDLE_REASONS
-from aoiemu.errors import InputError, first_few
+from aoiemu.errors import InputError, brief, first_few
 from aoiemu.events import schema
 from aoiemu.events.reader import LogReader
-from aoiemu.exact.shares import shares
 from aoiemu.inspection.records import logged_policy, record_of
+from aoiemu.model.channels import state_names
 from aoiemu.model.scenario import Scenario
 from aoiemu.notebook import option
 from aoiemu.policies.base import ResolvedPolicy, blame
@@ -46,6 +46,11 @@ class ClientState:
     """What became of its transmission, if it was picked."""
     kept_out_by: str | None
     """The limit that left it no room beside the links that were picked."""
+    energy: int | None
+    """None without a battery."""
+    belief: float
+    throughput_debt: float
+    attempt_debt: float
 
 
 @dataclass(frozen=True)
@@ -64,11 +69,12 @@ class SlotAccount:
     state: str | None
     """A Gilbert-Elliott channel's."""
     notes: list[str]
+    _has_states: bool
 
 
 def account_of(reader: LogReader, frame: int, slot: int, policy: PolicyLike | None) -> SlotAccount:
     scenario = reader.scenario
-    resolved = logged_policy(reader, policy)
+    resolved = (given := logged_policy(reader, policy)) and given.adapted(scenario)
     ledger, knowledge, events = _replay(reader, frame, slot, resolved)
     topology = scenario.topology
     picks = [ledger.link_of(e) for e in events if isinstance(e, schema.Decision | schema.EmptyPoll)]
@@ -92,7 +98,8 @@ def account_of(reader: LogReader, frame: int, slot: int, policy: PolicyLike | No
     top = [link for link, value in priorities.items() if value == highest]
     was_scheduled = reader.header.policy.rule != "random_access"
     kept_out = _kept_out(scenario, picks, knowledge.candidates) if was_scheduled else {}
-    clients = []
+    everyone, clients = range(len(topology.links)), []
+    columns = [knowledge.column(n)(everyone) for n in ("belief", "throughput_debt", "attempt_debt")]
     for index, link in enumerate(topology.links):
         packets = ledger.packets(index)
         packet, waited = (packets[0], frame - packets[0]) if packets else (None, None)
@@ -100,7 +107,10 @@ def account_of(reader: LogReader, frame: int, slot: int, policy: PolicyLike | No
         scores = _as_float(priorities.get(index)), _as_float(chances.get(index))
         outcome = (ends[index].event if index in ends else "unknown") if index in picks else None
         fate = link.way if link.hops > 1 else None, outcome, kept_out.get(index)
-        clients.append(ClientState(link.name, *ages, packet, waited, len(packets), *scores, *fate))
+        known = link.name, *ages, packet, waited, len(packets), *scores, *fate
+        clients.append(
+            ClientState(*known, ledger.energy.get(index), *(each[index] for each in columns))
+        )
     return SlotAccount(
         policy=reader.header.policy.name,
         frame=frame,
@@ -111,6 +121,7 @@ def account_of(reader: LogReader, frame: int, slot: int, policy: PolicyLike | No
         outcome=end.event if end else "unknown",
         state=getattr(end, "state", None),
         notes=notes,
+        _has_states=any(state_names(edge.channel) for edge in topology.edges),
     )
 
 
@@ -143,7 +154,8 @@ def _replay(
     knowledge.begin_frame(1)
     for event in chain.from_iterable(reader.batches(unfinished_frame=True)):
         reached = event.frame
-        if reached == frame and getattr(event, "slot", 0) == slot:
+        is_seen = type(event) is schema.Observation  # before the decision
+        if reached == frame and getattr(event, "slot", 0) == slot and not is_seen:
             events.append(event)
             continue
         if events:
@@ -151,6 +163,8 @@ def _replay(
         ledger.apply(event)
         if type(event) is schema.FrameEnd:
             knowledge.begin_frame(reached + 1)
+        elif knowledge.accounts and isinstance(event, schema.Transmission | schema.EmptyPoll):
+            knowledge.accounts.spend(ledger.link_of(event))
         elif type(event) is schema.Feedback and not event.collided:
             link, now = ledger.link_of(event), (reached - 1) * scenario.slots_per_frame + event.slot
             delay = scenario.clients[scenario.topology.links[link].client].feedback.delay
@@ -158,6 +172,13 @@ def _replay(
     if reached < frame:
         raise InputError(f"{reader.path} is partial, and stops in frame {reached}")
     knowledge.slot = slot
+    for edge, state in ledger.seen.items():
+        if state not in state_names(scenario.topology.edges[edge].channel):
+            raise InputError(f"{reader.path} has a channel in the unknown state {brief(state)}")
+        knowledge.observe(edge, state)
+    for link, energy in ledger.energy.items():
+        if knowledge.accounts:
+            knowledge.accounts.energy[scenario.topology.links[link].client] = energy
     for link in range(len(scenario.topology.links)):
         knowledge.in_flight[link] = ledger.in_flight[link]
         if packets := ledger.packets(link):
@@ -193,7 +214,7 @@ def _chances(
     """Where several links are drawn one after another, these are the chances in the first draw."""
     if not isinstance(policy, RandomizedPolicy):
         return {}
-    share = shares(scenario)
+    share = policy.shares(scenario)
     if policy.meets_its_shares(scenario):
         return dict(enumerate(share))
     drawn = list(knowledge.candidates) if policy.work_conserving else range(len(share))

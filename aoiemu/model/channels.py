@@ -4,13 +4,14 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
-from typing import Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
 from aoiemu.errors import InputError, brief
 from aoiemu.model import checks
-from aoiemu.model.streams import BLOCK
+from aoiemu.model.markov import MarkovChannel, MarkovLaw, RayleighChannel, law_of_two
+from aoiemu.model.streams import BLOCK, CHANNEL, STATES, Streams
 from aoiemu.model.two_state import TwoStateChain, independent_blocks
 
 
@@ -121,11 +122,36 @@ def _as_bits(outcomes: object) -> str:
     return "".join("1" if value else "0" for value in values)
 
 
-BuiltInChannel = BernoulliChannel | GilbertElliottChannel | RecordedChannel
+ManyStateChannel = MarkovChannel | RayleighChannel
+BuiltInChannel = BernoulliChannel | GilbertElliottChannel | RecordedChannel | ManyStateChannel
 
 
-def outcome_blocks(channel: BuiltInChannel | Channel, rng: np.random.Generator) -> Iterator[bytes]:
-    """Any channel's outcomes, as blocks of one byte of two_state flags a slot."""
+def long_run_p(channel: Any) -> float:
+    return channel.law.long_run_p if isinstance(channel, ManyStateChannel) else float(channel.p)
+
+
+def markov_law(channel: object) -> MarkovLaw | None:
+    """Of a channel that has states. A Gilbert-Elliott channel's first is the good one."""
+    if isinstance(channel, GilbertElliottChannel):
+        return law_of_two(channel.chain)
+    return channel.law if isinstance(channel, ManyStateChannel) else None
+
+
+def state_names(channel: object) -> list[str]:
+    """As a log has them."""
+    law = markov_law(channel)
+    numbers = [str(state) for state in range(1, len(law.p) + 1)] if law else []
+    return ["good", "bad"] if isinstance(channel, GilbertElliottChannel) else numbers
+
+
+def outcome_blocks(
+    channel: BuiltInChannel | Channel, streams: Streams, number: int
+) -> Iterator[Sequence[int]]:
+    """Any channel's outcomes, in blocks of the two_state flags of each slot."""
+    rng = streams.open(CHANNEL, number)
+    if isinstance(channel, ManyStateChannel):
+        yield from channel.law.blocks(streams.open(STATES, number), rng)
+        return
     if isinstance(channel, BuiltInChannel):
         yield from channel.blocks(rng)
         return

@@ -1,7 +1,8 @@
 """A scenario as plain data, and back; and changes to a scenario by parameter name."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields, is_dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import msgspec
@@ -9,12 +10,14 @@ import msgspec
 from aoiemu.errors import InputError, brief, unknown, within
 from aoiemu.model import checks
 from aoiemu.model.arrivals import BernoulliArrivals, EveryFrameArrivals
+from aoiemu.model.costs import LinearCost
 from aoiemu.model.parts import KINDS, AbsentPart, describe_part, from_table, is_built_in
 from aoiemu.model.routes import Hop, channel_of
 from aoiemu.model.scenario import Client, Scenario, check_client_count
 
 SCENARIO_KEYS = tuple(field.name for field in fields(Scenario) if field.name != "clients")
 CLIENT_KEYS = tuple(field.name for field in fields(Client))
+_PLAIN_KEYS = ("price", "min_throughput", "max_attempts", "observed")
 _FIRST_KEYS = {
     *("clients", "slots_per_frame", "frames", "seed", "policy", "warmup", "threshold"),
     *("name", "weight", "initial_age", "arrivals", "queue", "channel", "feedback", "beta"),
@@ -45,6 +48,9 @@ def _describe_client(client: Client) -> dict[str, Any]:
         "feedback": dict(vars(client.feedback)),
         **({} if client.beta is None else {"beta": client.beta}),
         **({"via": list(map(_describe_hop, client.via))} if client.via else {}),
+        **({} if client.cost == LinearCost() else {"cost": describe_part("cost", client.cost)}),
+        **({"battery": dict(vars(client.battery))} if client.battery else {}),
+        **{key: value for key in _PLAIN_KEYS if (value := getattr(client, key))},
     }
 
 
@@ -55,7 +61,8 @@ def _describe_hop(hop: Hop) -> dict[str, Any]:
 def fits_first_format(described: Mapping[str, Any]) -> bool:
     """Could the first release read this description?"""
     return _FIRST_KEYS.issuperset(described) and all(
-        _FIRST_KEYS.issuperset(client) for client in described["clients"]
+        _FIRST_KEYS.issuperset(client) and client["channel"]["kind"] not in ("markov", "rayleigh")
+        for client in described["clients"]
     )
 
 
@@ -137,8 +144,33 @@ def vary(scenario: Scenario, changes: Mapping[str, object]) -> Scenario:
         for index in chosen:
             with within(f"client {clients[index].name}"):
                 clients[index] = _vary_client(clients[index], path, value)
+    if located and scenario.topology.has_relays:
+        clients = _sharing_changes(scenario.clients, clients)
     own: dict[str, Any] = {key: value for key, value in changes.items() if key in SCENARIO_KEYS}
     return replace(scenario, clients=clients, **own) if changes else scenario
+
+
+def _sharing_changes(before: Sequence[Client], after: list[Client]) -> list[Client]:
+    """Several routes may describe one hop. A change to it in one holds in the others."""
+
+    def hops(client: Client) -> dict[tuple[object, ...], Any]:
+        nodes = [None, *(hop.relay for hop in client.via), client.name]
+        return dict(zip(pairwise(nodes), (*client.via, client), strict=True))
+
+    old = {ends: channel_of(hop) for client in before for ends, hop in hops(client).items()}
+    changed = {
+        ends: hop
+        for client in after
+        for ends, hop in hops(client).items()
+        if ends in old and channel_of(hop) != old[ends]
+    }
+
+    def updated(ends: tuple[object, ...], hop: Any) -> Any:
+        is_stale = ends in changed and channel_of(hop) == old[ends]
+        return replace(hop, p=changed[ends].p, channel=changed[ends].channel) if is_stale else hop
+
+    routes = ([updated(*each) for each in hops(client).items()] for client in after)
+    return [replace(client, via=via) for *via, client in routes]
 
 
 def _locate(scenario: Scenario, parameter: str) -> tuple[range, list[str]]:
@@ -176,6 +208,8 @@ def _vary_client(client: Any, path: list[str], value: Any) -> Any:
         part: Any = channel_of(client) if key == "channel" else getattr(client, key)
         if path == ["arrivals", "rate"] and isinstance(part, EveryFrameArrivals):
             part = BernoulliArrivals(1.0)  # the same process, with a rate to change
+        if part is None:
+            raise InputError(f"it has no {key}. Set all of it: {key}={{capacity=..., harvest=...}}")
         known = [field.name for field in fields(part)] if is_dataclass(part) else []
         inner = ".".join(rest)
         if inner not in known:

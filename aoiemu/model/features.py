@@ -22,12 +22,18 @@ PAPER: Features = frozenset({"slots_per_frame", "beta", "queue.none", "uplink"})
 to relays."""
 ARRIVALS = frozenset(f"arrivals.{kind}" for kind in ("bernoulli", "periodic", "bursty", "listed"))
 CHANNELS = frozenset({"channel.gilbert_elliott", "channel.recorded"})
+MANY_STATES = frozenset({"channel.markov", "channel.rayleigh"})
 BUILT_IN_PARTS = PAPER | ARRIVALS | CHANNELS | {"queue.fifo"}
 OWN_PARTS = frozenset({"arrivals.custom", "queue.custom", "channel.custom"})
 LINKS = frozenset(
     {"transmissions_per_slot", "conflicts", "interference", "reception", "polling", "via"}
 )
-EMULATOR_HANDLES = BUILT_IN_PARTS | OWN_PARTS | LINKS | {"feedback"}
+COSTS = frozenset(
+    {"price", *(f"cost.{kind}" for kind in ("power", "exponential", "step", "table", "custom"))}
+)
+CONSTRAINTS = frozenset({"min_throughput", "max_attempts"})
+OBJECTIVES = COSTS | CONSTRAINTS | MANY_STATES | {"battery", "observed"}
+EMULATOR_HANDLES = BUILT_IN_PARTS | OWN_PARTS | LINKS | OBJECTIVES | {"feedback"}
 
 
 class Use(NamedTuple):
@@ -58,6 +64,7 @@ _WITHOUT = {
     "arrivals": "a packet in every frame",
     "queue": "that a new packet replaces the old",
     "transmissions_per_slot": "one transmission a slot",
+    "cost": "a linear cost",
     "via": "no relays",
     "feedback": "instant, perfect feedback",
 }
@@ -94,4 +101,5 @@ def _client_uses(client: Client) -> list[Use]:
         Use(f"{key}.{kind_of(value)}" if key in KINDS else key, client.name, value)
         for key, value in [*_changed(client), *_hop_channels(client)]
         if not (key == "arrivals" and gets_packet_every_frame(client))
+        and not (key == "observed" and client.channel is None and not _hop_channels(client))
     ]

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from aoiemu.errors import InputError, unknown
 from aoiemu.model.recording import PERCENTILES
-from aoiemu.model.scenario import Scenario
+from aoiemu.model.scenario import Scenario, has_age_costs
 from aoiemu.model.totals import network_figure, summed
 
 Values = NDArray[np.float64]
@@ -82,9 +82,20 @@ def _gap_variance(t: Any, _: Scenario) -> Values:
     return np.maximum(_ratio(t.inter_delivery_squared, t.deliveries) - mean * mean, 0)
 
 
+def _costs(t: Any, s: Scenario) -> Values:
+    of_age, prices = t.costs if has_age_costs(s) else t.age, [c.price for c in s.clients]
+    return np.asarray(of_age * np.array(s.weights) + t.attempts * np.array(prices))
+
+
 FIGURES = {
     "ewsaoi": _whole("EWSAoI", "slots", "ewsaoi"),
     "objective": _whole("objective J", "frames", "objective"),
+    "cost": Figure(
+        "cost",
+        "per frame and client",
+        lambda t, s: summed(_costs(t, s)) / (_counted_frames(s) * len(s.clients)),
+        lambda t, s: _costs(t, s) / _counted_frames(s),
+    ),
     "slot_level_age": _whole("slot-level age", "slots", "slot_level_age"),
     "utilisation": _whole("utilisation", "share of slots", "utilisation"),
     "max_age": Figure(
@@ -113,6 +124,7 @@ FIGURES = {
     "deliveries": _count("deliveries", more_is_better=True),
     **{name: _count(name) for name in ("attempts", "duplicates", "collisions", "empty_polls")},
     **{name: _count(name) for name in ("arrivals", "drops", "waiting")},
+    **{name: _count(name) for name in ("harvested", "spilled", "energy")},
 }
 
 

@@ -7,6 +7,7 @@ MAX_LINKS = 100_000
 MAX_HOPS = 1000
 MAX_GROUP_MEMBERS = 2_000_000  # links, added up over all the groups that have a limit
 MAX_SEARCHED_LINKS = 24  # the search for the highest total can take exponential time
+MAX_STATES = 256
 MAX_FRAMES = 10**9
 MAX_SLOTS_PER_FRAME = 100_000
 MAX_SLOTS = 10**9  # frames times slots per frame: keeps every sum within 64 bits

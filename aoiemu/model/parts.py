@@ -1,14 +1,14 @@
-"""A client's parts (arrivals, queue, channel, feedback) to and from plain data.
+"""A client's parts (arrivals, queue, channel, cost and so on) to and from plain data.
 
 Scenario files and log headers both use this form, in which nothing can name code to run.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import MISSING, dataclass, fields
 from typing import Any, NoReturn
 
 from aoiemu.errors import InputError, brief, unknown, within
-from aoiemu.model import arrivals, channels, checks, queues
+from aoiemu.model import arrivals, channels, checks, costs, markov, queues
 from aoiemu.model.limits import MAX_SLOTS
 
 KINDS: dict[str, dict[str, type]] = {
@@ -24,15 +24,25 @@ KINDS: dict[str, dict[str, type]] = {
         "bernoulli": channels.BernoulliChannel,
         "gilbert_elliott": channels.GilbertElliottChannel,
         "recorded": channels.RecordedChannel,
+        "markov": markov.MarkovChannel,
+        "rayleigh": markov.RayleighChannel,
+    },
+    "cost": {
+        "linear": costs.LinearCost,
+        "power": costs.PowerCost,
+        "exponential": costs.ExponentialCost,
+        "step": costs.StepCost,
+        "table": costs.TableCost,
     },
 }
 _KIND_OF = {cls: kind for kinds in KINDS.values() for kind, cls in kinds.items()}
 
 # For a user's own part: the protocol, what it asks for, and the probability that it declares.
-_OWN: dict[str, tuple[type, str, str | None]] = {
+_OWN: dict[str, tuple[Any, str, str | None]] = {
     "arrivals": (arrivals.Arrivals, "`rate` and `arrival_frames(rng, frames)`", "rate"),
     "queue": (queues.Queue, "`keep(packets, frame)`", None),
     "channel": (channels.Channel, "`p` and `outcomes(rng)`", "p"),
+    "cost": (Callable, "`__call__(age)`, such as a function", None),
 }
 
 
@@ -56,6 +66,25 @@ class Feedback:
 
 
 @dataclass(frozen=True)
+class Battery:
+    """It starts empty. As a frame starts, a unit arrives with probability `harvest`."""
+
+    capacity: int
+    harvest: float
+
+    def __post_init__(self) -> None:
+        checks.settle(
+            self,
+            capacity=checks.integer("capacity", self.capacity, 1, MAX_SLOTS),
+            harvest=checks.probability("harvest", self.harvest),
+        )
+
+
+PLAIN_PARTS: dict[str, type] = {"feedback": Feedback, "battery": Battery}
+"""Those that have one kind."""
+
+
+@dataclass(frozen=True)
 class AbsentPart:
     """Stands in for a user's own part in a scenario that was read from a log."""
 
@@ -67,7 +96,7 @@ class AbsentPart:
     def _refuse(self, *_: object) -> NoReturn:
         raise InputError(f"{self.name} is your own code, which a log names but does not hold")
 
-    arrival_frames = keep = outcomes = _refuse
+    arrival_frames = keep = outcomes = __call__ = _refuse
 
 
 def is_built_in(part: object) -> bool:
@@ -95,8 +124,8 @@ def from_table(cls: type, table: object) -> Any:
 def build_part(role: str, value: object) -> Any:
     """A part from an object, a kind's name, or a table with a `kind`."""
     with within(role):
-        if role == "feedback":
-            return value if isinstance(value, Feedback) else from_table(Feedback, value)
+        if plain := PLAIN_PARTS.get(role):
+            return value if isinstance(value, plain) else from_table(plain, value)
         if isinstance(value, str):
             value = {"kind": value}
         if isinstance(value, Mapping):
@@ -134,7 +163,7 @@ def describe_part(role: str, part: Any) -> dict[str, Any]:
     absent = isinstance(part, AbsentPart)
     described: dict[str, Any] = {
         "kind": "custom",
-        "name": part.name if absent else type(part).__qualname__,
+        "name": part.name if absent else getattr(part, "__qualname__", type(part).__qualname__),
         "settings": part.settings if absent else plain_settings(getattr(part, "__dict__", {})),
     }
     if declared := _OWN[role][2]:

@@ -28,7 +28,9 @@ class Recorded(NamedTuple):
     percentiles: NDArray[np.int64] | None = None
     """By replication, client and percentile. After the clients comes the whole network."""
     curve: NDArray[np.float64] | None = None
-    """By replication and checkpoint: the sum of weight times age, from frame 1 on."""
+    """By replication and checkpoint: the sum of all clients' costs, from frame 1 on."""
+    costs: NDArray[np.float64] | None = None
+    """By replication and client: the sum of f(h). It is kept if any cost is not linear."""
     steps: NDArray[np.int64] | None = None
     """Rows of (client, age, change): how the count of frames at each age differs from that at the
     age before, in all the replications together."""
@@ -45,9 +47,9 @@ def joined(pieces: list[Recorded]) -> Recorded:
     if len(pieces) == 1:
         return pieces[0]
     totals, *extras = zip(*pieces, strict=True)
-    percentiles, curve, steps = map(join, extras)
+    percentiles, curve, costs, steps = map(join, extras)
     steps = None if steps is None else compacted(steps)
-    return Recorded(Totals(*map(join, zip(*totals, strict=True))), percentiles, curve, steps)
+    return Recorded(Totals(*map(join, zip(*totals, strict=True))), percentiles, curve, costs, steps)
 
 
 def compacted(steps: NDArray[np.int64]) -> NDArray[np.int64]:

@@ -8,8 +8,9 @@ from typing import Any
 from aoiemu.errors import InputError, brief, within
 from aoiemu.model import checks, limits
 from aoiemu.model.arrivals import Arrivals, BernoulliArrivals, EveryFrameArrivals, PeriodicArrivals
-from aoiemu.model.channels import BuiltInChannel, Channel, RecordedChannel
-from aoiemu.model.parts import Feedback, build_part, is_built_in
+from aoiemu.model.channels import BuiltInChannel, Channel, RecordedChannel, long_run_p, markov_law
+from aoiemu.model.costs import Cost, LinearCost
+from aoiemu.model.parts import Battery, Feedback, build_part, is_built_in
 from aoiemu.model.queues import BuiltInQueue, LatestQueue, NoQueue, Queue
 from aoiemu.model.routes import (
     Hop,
@@ -21,6 +22,7 @@ from aoiemu.model.routes import (
 from aoiemu.model.topology import Topology
 
 _EVERY_FRAME, _LATEST, _PERFECT = EveryFrameArrivals(), LatestQueue(), Feedback()
+_LINEAR = LinearCost()
 _NEVER_EMPTY = (_EVERY_FRAME, BernoulliArrivals(1.0), PeriodicArrivals(1))
 
 
@@ -41,6 +43,17 @@ class Client:
     """The randomized policies pick clients in proportion to this."""
     via: Sequence[Hop] = ()
     """The relays on the way, from the base station outwards. `p` is then the last hop's."""
+    cost: Cost = _LINEAR
+    """Of its age in a frame."""
+    price: float = 0.0
+    """Added to the cost for each transmission, and not weighted."""
+    min_throughput: float | None = None
+    """Deliveries a frame, to be met on average."""
+    max_attempts: float | None = None
+    """Transmissions a frame, allowed on average."""
+    battery: Battery | None = None
+    observed: bool = False
+    """The scheduler sees the state of its channels before it decides."""
 
     def __post_init__(self) -> None:
         checks.settle(
@@ -54,7 +67,26 @@ class Client:
             queue=build_part("queue", self.queue),
             feedback=build_part("feedback", self.feedback),
             beta=None if self.beta is None else checks.positive("beta", self.beta),
+            cost=build_part("cost", self.cost),
+            price=_positive_or_0("price", self.price),
+            min_throughput=_positive_or_0("min_throughput", self.min_throughput or 0) or None,
+            max_attempts=None
+            if self.max_attempts is None
+            else checks.positive("max_attempts", self.max_attempts),
+            battery=None if self.battery is None else build_part("battery", self.battery),
+            observed=checks.flag("observed", self.observed),
         )
+        if self.battery and self.via:
+            raise InputError("a battery cannot be combined with relays on its client's route")
+        for channel in (self.channel, *(hop.channel for hop in self.via)) if self.observed else ():
+            if channel is not None and markov_law(channel) is None:
+                raise InputError(f"a {type(channel).__name__} has no state that could be observed")
+
+
+def _positive_or_0(field: str, value: object) -> float:
+    if (number := checks.number(field, value)) < 0:
+        raise InputError(f"{field} must not be negative, got {brief(value)}")
+    return number and checks.positive(field, number)
 
 
 @dataclass(frozen=True)
@@ -113,6 +145,8 @@ class Scenario:
         for client in self.clients:
             for channel in (client.channel, *(hop.channel for hop in client.via)):
                 _check_recording_lasts(client.name, channel, self.slots)
+            if self.polling and client.battery:
+                raise InputError(f"client {client.name}: a battery cannot be combined with polling")
         if self.conflicts or self.interference or any(client.via for client in self.clients):
             self.topology.limits  # noqa: B018  # building them checks the routes and the names
             _check_relays_combine(self)
@@ -136,7 +170,7 @@ class Scenario:
     @cached_property
     def p(self) -> tuple[float, ...]:
         """Each channel's long-run share of slots that deliver."""
-        return tuple(float(channel_of(client).p) for client in self.clients)
+        return tuple(long_run_p(channel_of(client)) for client in self.clients)
 
 
 def _checked_clients(given: Any) -> tuple[Client, ...]:
@@ -208,10 +242,24 @@ def midpoint(scenario: Scenario) -> int:
 
 
 def own_parts(scenario: Scenario) -> list[object]:
-    """The arrivals, queues and channels that are a user's own code."""
-    parts = [part for c in scenario.clients for part in (c.arrivals, c.queue, c.channel)]
+    """The arrivals, queues, channels and costs that are a user's own code."""
+    parts = [part for c in scenario.clients for part in (c.arrivals, c.queue, c.channel, c.cost)]
     parts += [hop.channel for client in scenario.clients for hop in client.via]
     return [part for part in parts if part is not None and not is_built_in(part)]
+
+
+def has_age_costs(scenario: Scenario) -> bool:
+    return any(client.cost != _LINEAR for client in scenario.clients)
+
+
+def has_costs(scenario: Scenario) -> bool:
+    """Does the cost differ from J?"""
+    return has_age_costs(scenario) or any(client.price for client in scenario.clients)
+
+
+def has_accounts(scenario: Scenario) -> bool:
+    """Is there energy or a debt to keep track of?"""
+    return any(c.battery or c.min_throughput or c.max_attempts for c in scenario.clients)
 
 
 def gets_packet_every_frame(client: Client) -> bool:

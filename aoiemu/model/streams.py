@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 # Purposes. The numbers are part of every result, so they never change.
-CHANNEL, ARRIVALS, FEEDBACK, POLICY, RECEPTION = range(5)
+CHANNEL, ARRIVALS, FEEDBACK, POLICY, RECEPTION, HARVEST, STATES = range(7)
 
 BLOCK = 2048  # slots or frames drawn at a time; results do not depend on it
 

@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from aoiemu.errors import InputError, brief, unknown, within
+from aoiemu.model.channels import long_run_p, markov_law
 from aoiemu.model.limits import MAX_GROUP_MEMBERS, MAX_LINKS
 from aoiemu.model.routes import channel_of
 
@@ -113,8 +114,18 @@ class Topology:
     @cached_property
     def p(self) -> tuple[float, ...]:
         """For each link, the long-run share of slots in which its hop delivers."""
-        by_edge = [float(edge.channel.p) for edge in self.edges]
+        by_edge = [long_run_p(edge.channel) for edge in self.edges]
         return tuple(by_edge[link.edge] for link in self.links)
+
+    @cached_property
+    def observed(self) -> dict[int, int]:
+        """The hops whose state the scheduler sees, each with the first link that asks for that."""
+        found: dict[int, int] = {}
+        for index, link in enumerate(self.links):
+            is_asked = self._scenario.clients[link.client].observed
+            if is_asked and markov_law(self.edges[link.edge].channel):
+                found.setdefault(link.edge, index)
+        return found
 
     @cached_property
     def limits(self) -> tuple[Limit, ...]:

@@ -42,6 +42,10 @@ class Totals(NamedTuple):
     peak_age: NDArray[np.int64]
     frames_above: NDArray[np.int64]
     backlog: NDArray[np.int64]
+    harvested: NDArray[np.int64]
+    spilled: NDArray[np.int64]
+    energy: NDArray[np.int64]
+    """In the battery as the run ends."""
 
 
 def objective_of(mean_ages: Sequence[float], weights: Sequence[float]) -> float:

@@ -12,6 +12,17 @@ from aoiemu.model.streams import BLOCK, uniforms
 HIT = 1  # the transmission would get through, or a packet arrives
 GOOD = 2
 BAD = 4
+FIRST_STATE = 8  # with any number of states, a step has this times the state's number from 1
+
+
+def state_name(flags: int) -> str | None:
+    if flags >= FIRST_STATE:
+        return str(flags // FIRST_STATE)
+    return "good" if flags & GOOD else "bad" if flags & BAD else None
+
+
+def state_index(name: str) -> int:
+    return int(name == "bad") if name in ("good", "bad") else int(name) - 1
 
 
 class TwoStateChain(NamedTuple):

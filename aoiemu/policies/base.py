@@ -9,6 +9,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from aoiemu.errors import InputError, describe_exception, unknown, within
+from aoiemu.exact.requirements import runaway_cost
 from aoiemu.exact.stability import instability
 from aoiemu.model.features import EMULATOR_HANDLES, Features, unhandled
 from aoiemu.model.scenario import Scenario, own_parts
@@ -51,6 +52,13 @@ class ResolvedPolicy:
     def rule(self) -> str:
         """How the values of its function are used, if not as priorities taken one by one."""
         return "" if self.is_scheduled else "random_access"
+
+    def adapted(self, scenario: Scenario) -> Self:
+        """The form that it takes on this scenario."""
+        return self
+
+    def why_no_mean_cost(self, scenario: Scenario, moment: int = 1) -> str | None:
+        return runaway_cost(scenario, randomized=False, moment=moment)
 
     def vet(self, scenario: Scenario) -> None:
         """Raises InputError if it cannot run here."""

@@ -15,7 +15,7 @@ from aoiemu.model.channels import BernoulliChannel
 from aoiemu.model.queues import NoQueue
 from aoiemu.model.scenario import Scenario, gets_packet_every_frame, holds_one_packet
 from aoiemu.policies.base import blame
-from aoiemu.policies.knowledge import FIXED_INPUTS
+from aoiemu.policies.knowledge import AGE_INPUTS, FIXED_INPUTS
 from aoiemu.policies.priority import PriorityPolicy
 from aoiemu.tracking.fingerprint import Fingerprint
 from aoiemu.tracking.randomness import watch_randomness
@@ -32,6 +32,7 @@ def depends_on_age_alone(scenario: Scenario, policy: PriorityPolicy) -> bool:
         "system_time": (single and fresh and not topology.has_relays) or hidden,
         "belief": all(isinstance(edge.channel, BernoulliChannel) for edge in topology.edges),
         "in_flight": True,
+        **dict.fromkeys(AGE_INPUTS, True),
     }
     return all(n == "age" or n in FIXED_INPUTS or constant.get(n) for n in policy.inputs)
 
@@ -44,6 +45,7 @@ class ByAge:
         fixed = {
             name: FIXED_INPUTS[name](scenario) for name in policy.inputs if name in FIXED_INPUTS
         }
+        self._of_age = {n: AGE_INPUTS[n](scenario) for n in policy.inputs if n in AGE_INPUTS}
         self._known = [
             {name: values[link] for name, values in fixed.items()}
             | {"system_time": 0, "backlog": 1, "in_flight": 0, "belief": p}
@@ -55,8 +57,11 @@ class ByAge:
         policy = self._policy
         formula, inputs, is_plain = policy.formula, policy.inputs, policy.is_scheduled
         known, row = self._known[link] | {"slot": slot}, []
-        for known["age"] in range(1, cap + 1):
+        for age in range(1, cap + 1):
+            known["age"] = age
             try:
+                for name, by_link in self._of_age.items():
+                    known[name] = by_link[link](age)
                 priority = formula(*[known[name] for name in inputs])
                 if priority is None and strict:
                     raise InputError("it holds back, and the solver assumes that no policy does")

@@ -1,6 +1,7 @@
-"""Bayes' rule for a Gilbert-Elliott channel. The compiled engine calls these too."""
+"""Bayes' rule for channels with states. The compiled engine calls these too."""
 
 import math
+from typing import Any
 
 from aoiemu.model.two_state import TwoStateChain
 
@@ -25,3 +26,33 @@ def good_given(chain: TwoStateChain, good: float, delivered: bool) -> float:
 
 def delivery_chance(chain: TwoStateChain, good: float) -> float:
     return chain.p_bad + good * (chain.p_good - chain.p_bad)
+
+
+# With any number of states, `shares` holds the chance of each, and is changed in place.
+
+
+def move_states(shares: Any, transitions: Any, spare: Any) -> None:
+    """One slot on. `transitions` is the matrix, row after row."""
+    count = len(shares)
+    for target in range(count):
+        total = 0.0
+        for source in range(count):
+            total += shares[source] * transitions[source * count + target]
+        spare[target] = total
+    for state in range(count):
+        shares[state] = spare[state]
+
+
+def weigh_states(shares: Any, p: Any, delivered: bool) -> None:
+    total = 0.0
+    for state in range(len(shares)):
+        total += shares[state] * (p[state] if delivered else 1 - p[state])
+    for state in range(len(shares) if total > 0 else 0):
+        shares[state] *= (p[state] if delivered else 1 - p[state]) / total
+
+
+def chance_among(shares: Any, p: Any) -> float:
+    total = 0.0
+    for state in range(len(shares)):
+        total += shares[state] * p[state]
+    return min(total, 1.0)

@@ -18,6 +18,7 @@ from aoiemu.model.totals import ewsaoi_of
 from aoiemu.policies.base import ResolvedPolicy
 from aoiemu.policies.by_age import ByAge
 from aoiemu.policies.cyclic import CyclicPolicy
+from aoiemu.policies.knowledge import ACCOUNT_INPUTS
 from aoiemu.policies.lookup import BUILT_IN
 from aoiemu.policies.optimal import OptimalPolicy
 from aoiemu.policies.priority import PriorityPolicy
@@ -30,6 +31,7 @@ class ExactValue:
     """In slots."""
     objective: float
     """J, in frames."""
+    cost: float
     cap_error: float
     """A cautious estimate of how far capping the ages has moved `ewsaoi`, in slots."""
     gap: float | None
@@ -61,6 +63,7 @@ def exact_values(
         return ExactValue(
             ewsaoi=in_slots(value),
             objective=value.objective,
+            cost=value.objective,
             cap_error=value.error * network.slots_per_frame,
             gap=in_slots(value) / in_slots(best) - 1 if best else None,
             mean_age=dict(zip(network.names, value.mean_ages, strict=True)),
@@ -121,6 +124,6 @@ def _by_age(scenario: Scenario, policy: ResolvedPolicy) -> ByAge:
         raise NotApplicable(
             "needs a policy whose only state is the ages, and a class may keep more"
         )
-    for name in {"frame", "last_delivery"}.intersection(policy.inputs):
+    for name in {"frame", "last_delivery", *ACCOUNT_INPUTS}.intersection(policy.inputs):
         raise NotApplicable(f"needs a policy whose only state is the ages, but it uses `{name}`")
     return ByAge(scenario, policy)

@@ -84,3 +84,37 @@ def threshold_aloha(
     """ALOHA, but silent below `min_age`, which is M by default."""
     is_due = age >= (client_count if min_age is None else min_age)
     return aloha(client_count, probability) if is_due else 0.0
+
+
+def whittle_with_costs(break_even: float, price: float, belief: float) -> float | None:
+    """What `whittle` becomes under costs of age or observed channels: the index above the price."""
+    return break_even - price if break_even >= price and belief > 0 else None
+
+
+def whittle_with_prices(
+    age: int,
+    system_time: int,
+    p: float,
+    weight: float,
+    p_frame: float,
+    arrival_rate: float,
+    expires: bool,
+    price: float,
+) -> float | None:
+    """The same under prices alone. Half of (57) is the price at which a client breaks even."""
+    index = whittle(age, system_time, p, weight, p_frame, arrival_rate, expires) / 2
+    return index - price if index >= price else None
+
+
+def max_weight_debt(
+    age: int,
+    system_time: int,
+    p: float,
+    weight: float,
+    throughput_debt: float,
+    attempt_debt: float,
+    v: float = 1.0,
+) -> float | None:
+    """Max-Weight with the constraints' debts, which `v` weighs. It holds back below a gain of 0."""
+    gain = max_weight(age, system_time, p, weight) / 2 + v * (p * throughput_debt - attempt_debt)
+    return gain if gain > 0 else None

@@ -2,13 +2,17 @@
 
 from collections import deque
 from collections.abc import Callable, Collection, Sequence
+from functools import partial
 from typing import Any
 
+from aoiemu.exact.indices import indices_of
 from aoiemu.exact.shares import best_shares, frame_success
-from aoiemu.model.channels import GilbertElliottChannel
+from aoiemu.model.costs import cost_at
 from aoiemu.model.queues import NoQueue
-from aoiemu.model.scenario import Client, Scenario, renews_in_lockstep
-from aoiemu.policies.channel_belief import delivery_chance, good_after, good_given, stationary_good
+from aoiemu.model.scenario import Client, Scenario, has_accounts, renews_in_lockstep
+from aoiemu.model.two_state import state_index
+from aoiemu.policies.accounts import Accounts
+from aoiemu.policies.beliefs import Observed, beliefs_about
 
 Input = Callable[[Scenario], Sequence[Any]]
 
@@ -33,11 +37,18 @@ FIXED_INPUTS: dict[str, Input] = {
     "hop": lambda s: [link.hop for link in s.topology.links],
     "hops": lambda s: [link.hops for link in s.topology.links],
     "client_count": lambda s: [len(s.clients)] * len(s.topology.links),
+    "price": _of_client(lambda client: client.price),
 }
+AGE_INPUTS: dict[str, Callable[[Scenario], Sequence[Callable[[int], float]]]] = {
+    "cost": _of_client(lambda client: partial(cost_at, client.cost)),
+    "break_even": indices_of,
+}
+"""These follow from a link's age."""
+ACCOUNT_INPUTS = ("energy", "throughput_debt", "attempt_debt")
 CHANGING_INPUTS = (
     *("age", "system_time", "backlog", "in_flight", "last_delivery", "belief", "frame", "slot"),
 )
-INPUTS = (*CHANGING_INPUTS, *FIXED_INPUTS)
+INPUTS = (*CHANGING_INPUTS, *FIXED_INPUTS, *AGE_INPUTS, *ACCOUNT_INPUTS)
 FIRST_INPUTS = (
     *("age", "system_time", "backlog", "in_flight", "last_delivery", "belief", "frame", "slot"),
     *("p", "weight", "p_frame", "arrival_rate", "best_share", "expires", "index"),
@@ -64,6 +75,9 @@ class Knowledge:
         """For each link with a waiting packet, the one that would be sent."""
         self.candidates: Collection[int] = range(count) if self._blind else self.next_packet
         """The links that a policy may pick."""
+        self.accounts = Accounts(scenario) if has_accounts(scenario) else None
+        if self.accounts and any(client.battery for client in scenario.clients):
+            self.candidates = self.accounts.charged(self.candidates)
         self.queues: dict[int, deque[int]] = {}
         """All the packets of the links whose queue can hold several."""
         self.in_flight = [0] * count
@@ -71,13 +85,7 @@ class Knowledge:
         # The freshest packet that each link's far end is known to have held as the frame began.
         self._held = [1 - scenario.clients[link.client].initial_age for link in self._links]
         self._acknowledged: list[tuple[int, int]] = []
-        self._chains = {
-            index: edge.channel.chain
-            for index, edge in enumerate(scenario.topology.edges)
-            if isinstance(edge.channel, GilbertElliottChannel)
-        }
-        # The chance that a hop's channel was good, and the slot of which that was learnt.
-        self._good = {index: (stationary_good(chain), 0) for index, chain in self._chains.items()}
+        self._beliefs_by_hop = beliefs_about(scenario.topology)
 
     @property
     def now(self) -> int:
@@ -90,15 +98,22 @@ class Knowledge:
             if packet > self._held[link]:
                 self._held[link] = packet
         self._acknowledged.clear()
+        if self.accounts:
+            self.accounts.begin_frame(frame)
 
     def learn(self, link: int, packet: int, sent: int, delivered: bool) -> None:
         """Take in how a channel treated a transmission made in slot `sent` of the run."""
         if delivered:
             self._acknowledged.append((link, packet))
             self._last_delivery[link] = sent
-        if self._chains and (edge := self._links[link].edge) in self._chains:
-            prior = self._good_in(edge, sent)
-            self._good[edge] = good_given(self._chains[edge], prior, delivered), sent
+            if self.accounts:
+                self.accounts.credit(link, packet)
+        if self._beliefs_by_hop and (belief := self._beliefs_by_hop.get(self._links[link].edge)):
+            belief.learn(sent, delivered)
+
+    def observe(self, edge: int, state: str) -> None:
+        if isinstance(belief := self._beliefs_by_hop.get(edge), Observed):
+            belief.state = state_index(state)
 
     def age(self, link: int) -> int:
         return self.frame - self._held[link]
@@ -107,6 +122,12 @@ class Knowledge:
         """A function that gives one input's present values for some links, in index order."""
         if name in FIXED_INPUTS:
             return _picker(FIXED_INPUTS[name](self._scenario))
+        if name in AGE_INPUTS:
+            of_age = AGE_INPUTS[name](self._scenario)
+            return lambda links: [of_age[link](self.age(link)) for link in links]
+        if name in ACCOUNT_INPUTS:
+            by_client = getattr(self.accounts or Accounts(self._scenario), name)
+            return lambda links: [by_client[self._links[link].client] for link in links]
         if self._blind and name in ("system_time", "backlog"):  # as if one new packet waited
             return lambda links: [int(name == "backlog")] * len(links)
         columns: dict[str, Column] = {
@@ -138,16 +159,9 @@ class Knowledge:
         return [len(queues[i]) if i in queues else int(i in self.next_packet) for i in links]
 
     def _beliefs(self, links: Sequence[int]) -> list[float]:
-        now, chains, p = self.now, self._chains, self._scenario.topology.p
-        edges = [self._links[link].edge for link in links]
-        return [
-            delivery_chance(chains[edge], self._good_in(edge, now)) if edge in chains else p[link]
-            for link, edge in zip(links, edges, strict=True)
-        ]
-
-    def _good_in(self, edge: int, slot: int) -> float:
-        good, learnt = self._good[edge]
-        return good_after(self._chains[edge], good, slot - learnt)
+        now, p, known = self.now, self._scenario.topology.p, self._beliefs_by_hop
+        beliefs = ((link, known.get(self._links[link].edge)) for link in links)
+        return [belief.chance(now) if belief else p[link] for link, belief in beliefs]
 
 
 def _picker(values: Sequence[Any]) -> Column:

@@ -22,12 +22,14 @@ from aoiemu.policies.priority import PriorityFunction, PriorityPolicy
 from aoiemu.policies.random_access import RandomAccessPolicy
 from aoiemu.policies.randomized import RandomizedPolicy
 from aoiemu.policies.stateful import Policy, StatefulPolicy
+from aoiemu.policies.whittle import WhittlePolicy
 
 PolicyLike = str | PriorityFunction | Policy | type[Policy] | ResolvedPolicy
 
 _WITH_PARAMETERS = re.compile(r"((?:.*:)?\s*\w+)\s*(\(.*\))\s*", re.DOTALL)
 _CHECKS: dict[str, Callable[[str, object], object]] = {
     "probability": checks.probability,
+    "v": checks.positive,
     "min_age": lambda name, value: checks.integer(name, value, 0, MAX_FRAMES),
 }
 """For the parameters of the built-in policies."""
@@ -46,10 +48,11 @@ BUILT_IN: dict[str, ResolvedPolicy] = {
         RandomizedPolicy("randomized_wc", None, work_conserving=True),
         _formula(formulas.max_weight),
         _formula(formulas.max_weight_linear),
-        _formula(formulas.whittle),
+        _formula(formulas.whittle, WhittlePolicy),
         _formula(formulas.belief),
         OptimalPolicy("optimal", None),
         CyclicPolicy("cyclic", None),
+        _formula(formulas.max_weight_debt),
         _formula(formulas.age_difference),
         _formula(formulas.aloha, RandomAccessPolicy),
         _formula(formulas.threshold_aloha, RandomAccessPolicy),

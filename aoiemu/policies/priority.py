@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import types
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from numbers import Real
@@ -11,16 +12,19 @@ import numpy as np
 
 from aoiemu.errors import InputError, brief, unknown, within
 from aoiemu.model import checks
+from aoiemu.model.features import features_of
 from aoiemu.model.limits import MAX_SEARCHED_LINKS
 from aoiemu.model.medium import groups_of
 from aoiemu.model.scenario import Scenario, holds_one_packet
 from aoiemu.policies.base import Decider, ResolvedPolicy, fields_of
-from aoiemu.policies.knowledge import FIRST_INPUTS, INPUTS, Knowledge
+from aoiemu.policies.knowledge import AGE_INPUTS, FIRST_INPUTS, INPUTS, Knowledge
 from aoiemu.policies.selection import take_greedily, take_highest_total
 
 PriorityFunction = Callable[..., float | None]
 Scorer = Callable[[list[int]], tuple[list[int], list[Any]]]
 """From some waiting links to those of them that do not hold back, with their priorities."""
+_SET_BY = {"cost": "cost", "price": "price", "energy": "battery"}
+_SET_BY |= {"throughput_debt": "min_throughput", "attempt_debt": "max_attempts"}
 
 
 @dataclass(frozen=True)
@@ -45,12 +49,27 @@ class PriorityPolicy(ResolvedPolicy):
             return self.function
         return lambda *values: self.function(**dict(zip(self.inputs, values, strict=True)))
 
+    @functools.cached_property
+    def _holds_back(self) -> bool:
+        """A built-in formula says so in its annotation."""
+        return isinstance(inspect.signature(self.function).return_annotation, types.UnionType)
+
     @property
     def rule(self) -> str:
         return "highest_total" if self.highest_total else super().rule
 
     def vet(self, scenario: Scenario) -> None:
         super().vet(scenario)
+        bound = getattr(self.function, "keywords", ())
+        for name in (each.name for each in _parameters_of(self.function)):
+            is_own = name in _SET_BY and name not in self.inputs and name not in bound
+            if is_own and any(key.startswith(_SET_BY[name]) for key in features_of(scenario)):
+                raise InputError(
+                    f"its parameter {name} has a default, and so would not follow the scenario's "
+                    f"{_SET_BY[name]}. Remove the default, or rename it"
+                )
+        for name in AGE_INPUTS.keys() & self.adapted(scenario).inputs:
+            AGE_INPUTS[name](scenario)
         links = len(scenario.topology.links)
         if self.highest_total and scenario.topology.binding_limits and links > MAX_SEARCHED_LINKS:
             raise InputError(
@@ -89,7 +108,7 @@ class PriorityPolicy(ResolvedPolicy):
 
     def scorer(self, scenario: Scenario, knowledge: Knowledge) -> Scorer:
         formula, columns = self.formula, [knowledge.column(name) for name in self.inputs]
-        names, is_trusted = scenario.topology.names, self.code is None
+        names, is_trusted = scenario.topology.names, self.code is None and not self._holds_back
 
         def score(links: list[int]) -> tuple[list[int], list[Any]]:
             scores = list(map(formula, *[column(links) for column in columns]))
@@ -107,7 +126,7 @@ class PriorityPolicy(ResolvedPolicy):
     def holds_for_a_frame(self, scenario: Scenario) -> bool:
         """Is a waiting client's priority sure not to change within a frame?"""
         return (
-            {"slot", "belief"}.isdisjoint(self.inputs)
+            {"slot", "belief", "energy"}.isdisjoint(self.inputs)
             and not (scenario.polling or scenario.topology.has_relays)
             and all(holds_one_packet(c) and c.feedback.is_perfect for c in scenario.clients)
         )

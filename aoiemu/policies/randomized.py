@@ -1,5 +1,6 @@
 """The stationary randomized policies."""
 
+import math
 from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,7 +8,9 @@ from itertools import accumulate, islice
 
 import numpy as np
 
-from aoiemu.exact.shares import keeps_its_shares, shares
+from aoiemu.errors import InputError
+from aoiemu.exact.requirements import runaway_cost
+from aoiemu.exact.shares import keeps_its_shares, shares, why_shares_cannot_fit
 from aoiemu.exact.stability import instability
 from aoiemu.model.medium import groups_of
 from aoiemu.model.scenario import Scenario
@@ -24,15 +27,32 @@ class RandomizedPolicy(ResolvedPolicy):
     work_conserving: bool
     """Draw among the links with a waiting packet, or among all and waste an empty one's turn."""
 
+    def shares(self, scenario: Scenario) -> list[float]:
+        """No shares can keep constraints if the slots of empty links go to others."""
+        return shares(scenario, fitted=not self.work_conserving)
+
     def meets_its_shares(self, scenario: Scenario) -> bool:
         """Is each link offered a slot with exactly its share?"""
         return not self.work_conserving and keeps_its_shares(scenario)
+
+    def draws_by_shares(self, scenario: Scenario) -> bool:
+        """Not needed for one link a slot, unless budgets leave some slots unused."""
+        is_plain = scenario.topology.most == 1 and math.fsum(self.shares(scenario)) > 1 - 1e-9
+        return self.meets_its_shares(scenario) and not is_plain
+
+    def vet(self, scenario: Scenario) -> None:
+        super().vet(scenario)
+        if not self.work_conserving and (reason := why_shares_cannot_fit(scenario)):
+            raise InputError(f"it {reason}. Give each client a beta")
+
+    def why_no_mean_cost(self, scenario: Scenario, moment: int = 1) -> str | None:
+        return runaway_cost(scenario, randomized=self.meets_its_shares(scenario), moment=moment)
 
     def why_unstable(self, scenario: Scenario) -> str | None:
         return instability(scenario, randomized=self.meets_its_shares(scenario))
 
     def start(self, scenario: Scenario, knowledge: Knowledge, rng: np.random.Generator) -> Decider:
-        share, waiting, numbers = shares(scenario), knowledge.candidates, one_by_one(rng)
+        share, waiting, numbers = self.shares(scenario), knowledge.candidates, one_by_one(rng)
         all_bounds, groups = list(accumulate(share)), groups_of(scenario, scheduled=True)
         picks = [0] * groups.most
 
@@ -58,6 +78,8 @@ class RandomizedPolicy(ResolvedPolicy):
         def several(take: Callable[[], int]) -> Callable[[], list[int]]:
             return lambda: sorted(filter(waiting.__contains__, picks[: take()]))
 
+        if self.draws_by_shares(scenario):
+            return Decider(several(by_shares))
         if groups.most == 1:
             return Decider(one_among_waiting if self.work_conserving else one_among_all)
-        return Decider(several(by_shares if self.meets_its_shares(scenario) else by_draws))
+        return Decider(several(by_draws))

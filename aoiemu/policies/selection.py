@@ -51,20 +51,38 @@ def search(groups: Groups, order: Any, count: int, scores: Any, trail: Any, pick
             best, taken = total, depth
             for step in range(depth):
                 picks[step] = order[trail[step]]
-        first, places = -1, groups.most - depth
+        end = depth
         for later in range(at, count):  # the most that the rest could add
-            if places > 0 and scores[order[later]] > 0 and least_room(groups, order[later]) > 0:
-                total, places = total + scores[order[later]], places - 1
-                first = later if first < 0 else first
+            link = order[later]
+            if (
+                end < groups.most
+                and scores[link] > 0
+                and least_room(groups, link) > 0
+                and has_hope(groups, link, order, trail, depth, end)
+            ):
+                total, trail[end], end = total + scores[link], later, end + 1
         if total > best:
-            occupy(groups, order[first], 1)
-            trail[depth], depth, at = first, depth + 1, first + 1
+            occupy(groups, order[trail[depth]], 1)
+            depth, at = depth + 1, trail[depth] + 1
         elif depth == 0:
             return taken
         else:
             depth -= 1
             occupy(groups, order[trail[depth]], -1)
             at = trail[depth] + 1
+
+
+def has_hope(groups: Groups, link: int, order: Any, trail: Any, start: int, end: int) -> bool:
+    """Counts each link in its first group alone. Under that looser rule, greedy taking is best."""
+    if groups.starts[link] == groups.starts[link + 1]:
+        return True
+    group = groups.of_link[groups.starts[link]]
+    room = groups.room[group]
+    for step in range(start, end):
+        first, last = groups.starts[order[trail[step]]], groups.starts[order[trail[step]] + 1]
+        if first < last and groups.of_link[first] == group:
+            room -= 1
+    return bool(room > 0)
 
 
 def take_by_shares(most: int, bounds: Any, number: float, picks: Any) -> int:

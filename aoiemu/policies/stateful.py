@@ -11,10 +11,10 @@ from typing import Any, NamedTuple, Protocol, Self
 import numpy as np
 
 from aoiemu.errors import InputError, brief, first_few
-from aoiemu.model.scenario import Scenario
+from aoiemu.model.scenario import Scenario, has_age_costs
 from aoiemu.model.topology import Limit, Topology
 from aoiemu.policies.base import Decider, ResolvedPolicy, fields_of
-from aoiemu.policies.knowledge import CHANGING_INPUTS, FIXED_INPUTS, Knowledge
+from aoiemu.policies.knowledge import ACCOUNT_INPUTS, CHANGING_INPUTS, FIXED_INPUTS, Knowledge
 
 
 class PolicyView(NamedTuple):
@@ -49,6 +49,11 @@ class PolicyView(NamedTuple):
     transmissions_per_slot: int = 1
     limits: tuple[Limit, ...] = ()
     """The other rules: each has `links`, the `limit` on them, and the `rule` in words."""
+    cost: tuple[float, ...] = ()
+    price: tuple[float, ...] = ()
+    energy: tuple[int, ...] = ()
+    throughput_debt: tuple[float, ...] = ()
+    attempt_debt: tuple[float, ...] = ()
 
     def allows(self, links: Iterable[int]) -> bool:
         """Whether these links may send together."""
@@ -108,10 +113,17 @@ def viewer(
     fixed |= {"transmissions_per_slot": topology.most, "limits": topology.binding_limits}
     columns = {name: knowledge.column(name) for name in CHANGING_INPUTS}
     del columns["frame"], columns["slot"]
+    accounts = {name: knowledge.column(name) for name in ACCOUNT_INPUTS}
+    if knowledge.accounts:
+        columns |= accounts
+    else:
+        fixed |= {name: tuple(get(everyone)) for name, get in accounts.items()}
+    columns |= {"cost": knowledge.column("cost")} if has_age_costs(scenario) else {}
 
     def view() -> PolicyView:
         waiting = tuple(sorted(knowledge.candidates))
         changing: dict[str, Any] = {name: tuple(get(everyone)) for name, get in columns.items()}
+        changing.setdefault("cost", changing["age"])
         return PolicyView(knowledge.frame, knowledge.slot, waiting, **changing, **fixed)
 
     return view
@@ -130,7 +142,8 @@ def _checked_picks(answer: Any, topology: Topology, knowledge: Knowledge) -> lis
                 f"it picked index {pick}, but the indices run from 0 to {len(names) - 1}"
             )
         if int(pick) not in knowledge.candidates:
-            raise InputError(f"it picked index {pick} (client {names[pick]}), which has no packet")
+            lack = "energy" if int(pick) in knowledge.next_packet else "packet"
+            raise InputError(f"it picked index {pick} (client {names[pick]}), which has no {lack}")
     links = sorted(map(int, picks))
     if len(links) > 1:
         if len(set(links)) < len(links):

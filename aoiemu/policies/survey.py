@@ -4,9 +4,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
+from aoiemu.errors import InputError
 from aoiemu.exact import bounds, closed_forms
 from aoiemu.exact.assumptions import NotApplicable, handles
 from aoiemu.exact.bounds import ewsaoi_bound
+from aoiemu.exact.requirements import check_feasible
 from aoiemu.exact.shares import frame_success, shares
 from aoiemu.model.features import PAPER
 from aoiemu.model.scenario import Scenario
@@ -70,6 +72,7 @@ def survey(network: Scenario, ages: Sequence[int], charge: float | None) -> Surv
             not_applicable[name] = str(reason)
             return None
 
+    attempt("constraints", _feasible)
     bound = attempt("lower_bound", bounds.lower_bound)
     guarantees = attempt("guarantees", bounds.guarantees) or {}
     ages_by_policy = {
@@ -90,6 +93,13 @@ def survey(network: Scenario, ages: Sequence[int], charge: float | None) -> Surv
         charge=charge,
         not_applicable=not_applicable,
     )
+
+
+def _feasible(scenario: Scenario) -> None:
+    try:
+        check_feasible(scenario)
+    except InputError as error:
+        raise NotApplicable(f"cannot be kept ({error})") from None
 
 
 def _long_run(scenario: Scenario, ages: list[float]) -> LongRun:

@@ -4,6 +4,7 @@ The two are equal by design and by test. This catches what neither can foresee: 
 numba, an odd processor, damaged machine code.
 """
 
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from itertools import chain
 from typing import TYPE_CHECKING
@@ -33,11 +34,18 @@ def opening(scenario: Scenario, runs: int) -> Scenario:
     return replace(scenario, frames=frames, warmup=scenario.warmup * frames // scenario.frames)
 
 
-def mismatch(twin: "Twin", stretch: Scenario, policy: ResolvedPolicy, replication: int) -> str:
+def mismatch(
+    twin: "Twin",
+    stretch: Scenario,
+    policy: ResolvedPolicy,
+    replication: int,
+    timed: AbstractContextManager[None],
+) -> str:
     """What the engines disagree on, or nothing."""
     compiled, picks = twin.trace(stretch, range(replication, replication + 1))
     try:
-        events = list(chain.from_iterable(emulate(stretch, policy, replication)))
+        with timed:
+            events = list(chain.from_iterable(emulate(stretch, policy, replication)))
     except InputError:
         return "whether the policy fails"
     for slot, (links, emulated) in enumerate(zip(picks, decisions(stretch, events), strict=True)):
@@ -46,6 +54,6 @@ def mismatch(twin: "Twin", stretch: Scenario, policy: ResolvedPolicy, replicatio
             return f"the decision in frame {frame + 1}, slot {within + 1}"
     found = compiled.columns()
     for name, expected in record(stretch, [events], twin.recording).columns().items():
-        if not np.array_equal(found[name], expected):
+        if not np.array_equal(found[name], expected, equal_nan=True):
             return f"`{name}`"
     return ""

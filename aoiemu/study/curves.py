@@ -28,9 +28,11 @@ def curves_of(study: Study, estimator: Estimator) -> dict[str, Curves]:
         raise InputError("this study kept no curves over time: run it with curves=True")
     samples, found = estimator.samples, {}
     for label, own in samples.items():
+        if not own.has_cost:
+            continue
         frames = study.recording.checkpoints(estimator.scenario.frames)
         sums, regret = own.columns["curve"], None
-        if baseline := samples.get(study.baseline):
+        if (baseline := samples.get(study.baseline)) and baseline.has_cost:
             regret = paired(own, sums, baseline, baseline.columns["curve"])
         count, level = len(estimator.scenario.clients), study.confidence
         within = np.diff(sums, prepend=0) / (count * np.diff(frames, prepend=0))

@@ -1,12 +1,13 @@
 """From a point's samples to each policy's means and intervals."""
 
-from dataclasses import InitVar, dataclass, field
+from dataclasses import InitVar, dataclass, field, replace
 from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
 
 from aoiemu.analysis.means import Mean, average, mean_of
+from aoiemu.analysis.objectives import Constraint, constraints_of
 from aoiemu.model.figures import FIGURES, Values
 from aoiemu.model.scenario import Scenario
 from aoiemu.study.plan import Point, Study
@@ -14,7 +15,7 @@ from aoiemu.study.samples import Samples
 
 SHOWN = (
     *("objective", "slot_level_age", "utilisation", "max_age", "throughput", "mean_delay"),
-    *("drop_share", "mean_peak_age", "share_above_threshold"),
+    *("drop_share", "mean_peak_age", "share_above_threshold", "cost"),
 )
 """The figures whose means an Estimate has as attributes of their own."""
 
@@ -48,7 +49,9 @@ class Estimate:
     # Left out of equality, so that an estimate stored without them equals its rerun.
     mean_peak_age: float | None = field(compare=False)
     share_above_threshold: float | None = field(compare=False)
+    cost: float | None
     mean_age: dict[str, float]
+    constraints: list[Constraint]
     warnings: list[str]
     """Why these numbers, or their intervals, may mislead."""
     source: InitVar[tuple[Samples, Scenario, float] | None] = None
@@ -88,7 +91,7 @@ class Estimator:
     def __init__(self, study: Study, point: Point) -> None:
         self._study, self._point = study, point
         self.samples = {
-            label: cell.samples
+            label: replace(cell.samples, has_cost=False) if not cell.has_cost else cell.samples
             for label, cell in point.cells.items()
             if cell.error is None and len(cell.samples)
         }
@@ -132,6 +135,7 @@ class Estimator:
             worst_replication=int(samples.replications[worst]),
             engine=cell.engine,
             mean_age=cast(dict[str, float], dict(zip(scenario.names, ages, strict=True))),
+            constraints=constraints_of(scenario, samples.totals),
             warnings=cell.warnings,
             source=(samples, scenario, self._study.confidence),
         )

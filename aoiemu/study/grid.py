@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from aoiemu.errors import InputError, brief
+from aoiemu.exact.requirements import check_feasible
 from aoiemu.model import checks
 from aoiemu.model.limits import MAX_POINTS
 from aoiemu.model.parts import plain_settings
@@ -42,6 +43,7 @@ def grid_points(
             scenario = build(**{k: v for k, v in values.items() if not k.startswith(PREFIX)})
             if not isinstance(scenario, Scenario):
                 raise InputError(f"the function must return a Scenario, not {brief(scenario)}")
+            check_feasible(scenario)
             own = {
                 label: with_values(policy, {key: values[key] for key in tuned.get(label, ())})
                 for label, policy in policies.items()

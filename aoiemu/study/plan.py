@@ -31,6 +31,8 @@ class Cell:
     error: str | None = None
     warnings: list[str] = field(default_factory=list)
     """Why its numbers, or their intervals, may mislead."""
+    has_cost: bool = True
+    """False if that overflows, or has no finite mean."""
 
 
 @dataclass

@@ -20,7 +20,10 @@ from aoiemu.study.tasks import Answer, Failure, spelt
 from aoiemu.study.worker import Order, Refusal, send
 
 # The user's script is not run again, so it needs no __main__ guard.
-_START = "import sys; sys.path[:] = sys.argv[1:]; from aoiemu.study.worker import serve; serve()"
+_START = (
+    "import sys; cut = int(sys.argv[1]); sys.path[:], sys.argv[:] = sys.argv[2:cut], sys.argv[cut:]"
+    "; from aoiemu.study.worker import serve; serve()"
+)
 
 
 class _Died(Exception):
@@ -59,7 +62,8 @@ class Processes:
 
 class _Process:
     def __init__(self) -> None:
-        command = [sys.executable, "-c", _START, *map(str, sys.path)]
+        inherited = map(str, [len(sys.path) + 2, *sys.path, *sys.argv])
+        command = [sys.executable, "-c", _START, *inherited]
         self._child = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
         self._orders = cast(IO[bytes], self._child.stdin)
         self._messages = queue.SimpleQueue[Any]()

@@ -5,6 +5,7 @@ import uuid
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from aoiemu.analysis.objectives import constraints_of, missed
 from aoiemu.compiled.coverage import why_not_compiled
 from aoiemu.model.scenario import Scenario
 from aoiemu.policies.base import ResolvedPolicy
@@ -12,7 +13,7 @@ from aoiemu.study.effort import rough_seconds
 from aoiemu.study.executors import Executors
 from aoiemu.study.jobs import Job
 from aoiemu.study.plan import Cell, Engine, Study, key_of, plan_of, save_manifest
-from aoiemu.study.precision import doubts_about, runs_wanted
+from aoiemu.study.precision import doubts_about, runs_wanted, why_no_mean_cost
 from aoiemu.study.samples import merged
 from aoiemu.study.store import Store
 from aoiemu.study.tasks import Answer, Done, Failure, Task, spelt
@@ -53,10 +54,12 @@ class Runner:
             for label, cell in point.cells.items():
                 if point.scenario and cell.error is None:
                     unstable = point.policies[label].why_unstable(point.scenario)
-                    doubts = [
-                        doubt.text for doubt in doubts_about(self.study, point.scenario, cell)
-                    ]
+                    doubts = [doubt.text for doubt in doubts_about(self.study, point, label)]
                     cell.warnings += [unstable, *doubts] if unstable else doubts
+                    cell.warnings += missed(constraints_of(point.scenario, cell.samples.totals))
+                    cell.has_cost = not why_no_mean_cost(
+                        point.scenario, point.policies[label], cell
+                    )
                     if doubts and not unstable:  # that was warned of beforehand
                         messages.append(f"{point.place}{label}: {'; '.join(doubts)}")
         for message in messages[:_MOST_WARNINGS]:

@@ -36,6 +36,7 @@ class Samples:
 
     replications: NDArray[np.int64] = field(default_factory=lambda: np.zeros(0, np.int64))
     columns: dict[str, NDArray[Any]] = field(default_factory=dict)
+    has_cost: bool = True
 
     @classmethod
     def of(cls, replications: range, recorded: Recorded) -> "Samples":
@@ -57,19 +58,23 @@ class Samples:
     def figure(self, scenario: Scenario, name: str) -> Values | None:
         """A value for each replication, or None if it was not kept."""
         client, figure = split_figure(name)
+        if figure == "cost" and not self.has_cost:
+            return None
         if client is not None:
             if client not in scenario.names:
                 raise unknown("client", client, scenario.names)
             values = self.by_client(scenario, figure)
             return None if values is None else values[:, scenario.names.index(client)]
         if name not in self._known:
-            stored = None if name == "mean_age" else self.columns.get(name)
+            stored = (
+                None if name == "mean_age" else self.columns.get(name.replace("cost", "objective"))
+            )
             self._known[name] = self._evaluate(FIGURES[name].of_network, scenario, stored)
         return self._known[name]
 
     def by_client(self, scenario: Scenario, name: str) -> Values | None:
         formula, stored = FIGURES[name].of_clients, self.columns.get("mean_age")
-        if formula is None:
+        if formula is None or (name == "cost" and not self.has_cost):
             return None
         return self._evaluate(formula, scenario, stored if name == "mean_age" else None)
 

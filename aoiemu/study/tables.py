@@ -13,6 +13,7 @@ from aoiemu.study.estimates import Estimate, Estimator
 from aoiemu.study.plan import Parameter, Study
 
 _MEAN = dict.fromkeys((field.name for field in fields(Mean)), pl.Float64)
+_NESTED = ("mean_age", "warnings", "constraints")
 _NO_MEAN = (None,) * len(_MEAN)
 
 
@@ -24,11 +25,14 @@ def by_policy(
     references: dict[str, float | None],
 ) -> pl.DataFrame:
     kinds = {"runs": pl.Int64, "worst_replication": pl.Int64, "engine": pl.String}
-    names = [each.name for each in fields(Estimate) if each.name not in ("mean_age", "warnings")]
+    names = [each.name for each in fields(Estimate) if each.name not in _NESTED]
     first, later = names[: names.index("engine") + 1], names[names.index("engine") + 1 :]
     schema: dict[str, Any] = {"policy": pl.String} | {n: kinds.get(n, pl.Float64) for n in first}
     schema |= dict.fromkeys(references, pl.Float64) | {"error": pl.String, "warnings": pl.String}
-    schema |= dict.fromkeys(later, pl.Float64) | {"figure": pl.String}
+    schema |= dict.fromkeys(later, pl.Float64) | {
+        "meets_constraints": pl.Boolean,
+        "figure": pl.String,
+    }
     schema |= {f"figure_{name}": pl.Float64 for name in _MEAN}
     rows = []
     for label in study.policies:
@@ -36,6 +40,8 @@ def by_policy(
         mean = estimator.mean(label, study.figure)
         row = own | references | {f"figure_{key}": mean and getattr(mean, key) for key in _MEAN}
         row |= {"policy": label, "figure": study.figure, "error": errors.get(label)}
+        if constraints := own.get("constraints"):
+            row["meets_constraints"] = all(each.met for each in constraints)
         rows.append(row | {"warnings": "; ".join(own.get("warnings", ())) or None})
     return pl.DataFrame([[row.get(name) for name in schema] for row in rows], schema, orient="row")
 

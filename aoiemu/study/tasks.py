@@ -12,7 +12,7 @@ from aoiemu.compiled.coverage import CannotCompile
 from aoiemu.emulator.network import emulate
 from aoiemu.errors import InputError, describe_exception
 from aoiemu.model.recording import Recording, joined
-from aoiemu.model.scenario import Scenario
+from aoiemu.model.scenario import Scenario, own_parts
 from aoiemu.policies.base import ResolvedPolicy, own_code
 from aoiemu.study import audit
 from aoiemu.study.samples import Samples
@@ -72,7 +72,7 @@ def compiled_engine(task: Task) -> ModuleType:
     try:
         from aoiemu.compiled import engine  # numba is slow to load
 
-        engine.load_kernel(engine.takes_sets(task.scenario, task.policy))
+        engine.load_kernel(engine.takes_sets(task.scenario, task.policy, task.recording))
     except Exception as error:  # say, a numba that does not support the installed NumPy
         cause = describe_exception(error).splitlines()[0][:200]
         raise CannotCompile(f"numba does not work here ({cause})") from None
@@ -101,17 +101,18 @@ def _compiled(task: Task) -> Answer:
     engine = compiled_engine(task)
     twin = engine.Twin(scenario, policy, recording, lambda: control.running(batch), control.stop)
     stretch = audit.opening(scenario, len(replications))
-    if subject := audit.mismatch(twin, stretch, policy, replications[0]):
+    if subject := audit.mismatch(twin, stretch, policy, batch[0], control.running(batch)):
         return NeedsEmulator(
             f"in an audit of {spelt(batch)}, the compiled engine and the emulator disagree on "
             f"{subject}. No compiled result of it is kept. Please report this",
             failed_audit=True,
         )
     pieces, step = [], 1 if control.time_limit else len(replications)
-    for start in range(0, len(replications), step):
-        batch = replications[start : start + step]
-        pieces.append(twin.run(batch))
-    return Done(Samples.of(replications, joined(pieces)), is_unseeded=False)
+    with watch_randomness(own_parts(scenario)) as randomness:  # a cost is called from Python
+        for start in range(0, len(replications), step):
+            batch = replications[start : start + step]
+            pieces.append(twin.run(batch))
+    return Done(Samples.of(replications, joined(pieces)), randomness.is_unseeded)
 
 
 def _emulated(task: Task) -> Answer:

@@ -1,5 +1,6 @@
 """A sweep over policies' own parameters, and what the sweep as a whole shows."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -7,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from aoiemu.analysis.means import Mean, average, mean_of
-from aoiemu.errors import unknown
+from aoiemu.analysis.objectives import constraints_of, missed
+from aoiemu.errors import InputError, unknown
 from aoiemu.model.figures import figure_named
 from aoiemu.policies.base import ResolvedPolicy
 from aoiemu.policies.lookup import resolve, spelt_with, tuned
@@ -27,6 +29,13 @@ def tuned_by(policies: dict[str, ResolvedPolicy], grid: Mapping[str, Any]) -> di
         if key not in known:
             raise unknown("parameter of any policy here:", key, known)
     chosen = {label: [key for key in keys if key in names] for label, names in own.items()}
+    for label, names in chosen.items():
+        for key in names:
+            if re.search(rf"[( ]{re.escape(key.removeprefix(PREFIX))}=", label):
+                raise InputError(
+                    f"the sweep varies {key}, so the label {label} would be wrong. "
+                    "Leave that parameter out, or give the policy a label of your own"
+                )
     return {label: names for label, names in chosen.items() if names}
 
 
@@ -57,6 +66,11 @@ def _groups(points: list[Point], varied: list[str]) -> Iterator[tuple[Parameters
     return ((dict(shared), members) for shared, members in groups.items())
 
 
+def _keeps_constraints(point: Point, label: str) -> bool:
+    totals = point.cells[label].samples.totals
+    return not (point.scenario and missed(constraints_of(point.scenario, totals)))
+
+
 def _is_clear(gap: Mean | None) -> bool:
     if gap is None or gap.ci_low is None or gap.ci_high is None:
         return False
@@ -70,14 +84,14 @@ def best_parameters(study: Study) -> list[Best]:
             tried = []
             for point in points:
                 values = Estimator(study, point).values(label, study.figure)
-                if (mean := average(values)) is not None:
+                if (mean := average(values)) is not None and _keeps_constraints(point, label):
                     own = {name: point.parameters[name] for name in varied}
                     tried.append((sign * mean, own, point.cells[label].samples, values))
-            if len(tried) < 2:
+            if len(points) < 2 or not tried:
                 continue
             best = min(tried, key=lambda each: each[0])
             # Bonferroni's share of the risk for each rival, as the best is tested against all.
-            confidence = 1 - (1 - study.confidence) / (len(tried) - 1)
+            confidence = 1 - (1 - study.confidence) / max(1, len(tried) - 1)
             as_good = [
                 own
                 for _, own, samples, values in tried

@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import importlib
 import operator
 import os
 import random
@@ -163,6 +164,12 @@ class Fingerprint:
         is_code = isinstance(
             value, types.FunctionType | type | types.ModuleType | functools.partial
         )
+        if is_read and value is sys.argv:
+            return list(value)
+        if is_read and (value is os.environ or value is os.getenv) and reference.argument is None:
+            return sorted(os.environ.items())  # there is no telling which it reads
+        if is_read and (value is importlib.import_module or value is sys.modules):
+            return sys.modules.get(reference.argument or "")
         # A library's own objects, such as sys.stderr, differ between processes to no effect.
         return version if version and not is_code and type(value) not in _ATOMS else value
 

@@ -13,6 +13,8 @@ class Reference(NamedTuple):
     root: object
     attributes: tuple[str, ...]
     """Those that are read from it at once, as in `settings.radio.gain`."""
+    argument: str | None = None
+    """The literal text that it is then called or indexed with."""
 
 
 def references(function: types.FunctionType) -> Iterator[Reference]:
@@ -24,7 +26,8 @@ def references(function: types.FunctionType) -> Iterator[Reference]:
         if step.opname in ("LOAD_GLOBAL", "LOAD_NAME") and name in scope:
             following = (steps[later] for later in range(at + 1, len(steps)))
             reads = takewhile(lambda each: each.opname in ("LOAD_ATTR", "LOAD_METHOD"), following)
-            yield Reference(scope[name], tuple(each.argval for each in reads))
+            attributes = tuple(each.argval for each in reads)
+            yield Reference(scope[name], attributes, _literal(steps, at + 1 + len(attributes)))
         elif step.opname == "IMPORT_NAME":
             level, names = steps[at - 2].argval, steps[at - 1].argval
             full = importlib.util.resolve_name("." * level + name, scope.get("__package__"))
@@ -33,6 +36,15 @@ def references(function: types.FunctionType) -> Iterator[Reference]:
             yield Reference(os.environ.get(name), ())  # it may name a variable that is read
         elif step.opname == "LOAD_GLOBAL" and name in ("globals", "eval", "exec"):
             yield Reference({k: v for k, v in scope.items() if not k.startswith("__")}, ())
+
+
+def _literal(steps: list[dis.Instruction], at: int) -> str | None:
+    text, after, *_ = [step for step in steps[at : at + 3] if step.opname != "PUSH_NULL"] + steps[
+        -1:
+    ] * 2
+    is_whole = after.opname in ("BINARY_SUBSCR", "PRECALL", "CALL", "LOAD_CONST")
+    is_text = text.opname == "LOAD_CONST" and isinstance(text.argval, str)
+    return text.argval if is_text and is_whole else None
 
 
 def _imported(name: str, names: tuple[str, ...] | None, code: types.CodeType) -> list[Reference]:

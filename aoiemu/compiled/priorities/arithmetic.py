@@ -59,6 +59,13 @@ def result(value: float, kind: int) -> Number:
 
 
 @checked
+def not_nan(value: float) -> float:
+    """For an input that Python could not work out."""
+    require(value == value)
+    return value
+
+
+@checked
 def truth(holds: Any) -> Number:
     return (1.0 if holds else 0.0), BOOL
 

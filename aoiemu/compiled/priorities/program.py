@@ -19,7 +19,7 @@ _MAX_POOL = 10**7
 
 @dataclass
 class Program:
-    """Its last function is `priority(pool, known, frame, slot)`.
+    """Its last function is `priority(pool, known, extra, frame, slot)`.
 
     Parameters, globals and tables are read from the pool, so new values need no new code.
     """

@@ -20,7 +20,8 @@ from numba.core import analysis, compiler, ir, utils
 from aoiemu.compiled.coverage import CannotCompile
 from aoiemu.compiled.priorities.arithmetic import BOOL, FLOAT, INT, UNBOUND
 from aoiemu.compiled.priorities.program import NAMES, Program, is_data
-from aoiemu.compiled.records import INPUT
+from aoiemu.compiled.records import EXTRA, INPUT
+from aoiemu.policies.knowledge import AGE_INPUTS
 from aoiemu.policies.priority import PriorityPolicy
 
 _MAX_LINES = 2000
@@ -63,13 +64,7 @@ Value = str | list[str] | Fixed | Span
 
 def translate(policy: PriorityPolicy) -> Program:
     program = Program()
-    kinds = {"f": FLOAT, "i": INT, "b": BOOL}
-    inputs: dict[str, Value] = {
-        name: f"(float({name}), {INT})"
-        if name in ("frame", "slot")
-        else f"(1.0 * known.{name}, {kinds[INPUT[name].kind]})"
-        for name in policy.inputs
-    }
+    inputs: dict[str, Value] = {name: _input(name) for name in policy.inputs}
     by_position = policy.formula is policy.function
     arguments = (list(inputs.values()), {}) if by_position else ([], inputs)
     writer = _Writer(program, ())
@@ -80,8 +75,17 @@ def translate(policy: PriorityPolicy) -> Program:
             f"the compiled engine cannot be sure to match Python on {error}"
         ) from None
     writer.emit(f"return as_priority({priority})", "the priority")
-    writer.define("priority(pool, known, frame, slot)")
+    writer.define("priority(pool, known, extra, frame, slot)")
     return program
+
+
+def _input(name: str) -> str:
+    if name in ("frame", "slot"):
+        return f"(float({name}), {INT})"
+    record, fields = ("known", INPUT) if name in (INPUT.names or ()) else ("extra", EXTRA)
+    kind = {"f": FLOAT, "i": INT, "b": BOOL}[fields[name].kind]
+    value = f"1.0 * {record}.{name}"
+    return f"({f'not_nan({value})' if name in AGE_INPUTS else value}, {kind})"
 
 
 class _Writer:

@@ -25,6 +25,7 @@ function showFigures() {
     ["Utilisation", number(100 * run.utilisation, 1) + "%", "of slots"],
   ];
   if (run.lower_bound !== null) figures.splice(1, 0, ["Long-run lower bound", number(run.lower_bound, 3), "slots"]);
+  if (run.hasCosts) figures.unshift(["Cost", run.cost === null ? "none" : number(run.cost, 3), run.cost === null ? "see the statistics" : ""]);
   byId("figures").append(...figures.map(([name, value, unit]) => make("div", "", make("div", "", name), make("b", "", value), unit)));
   byId("partial").hidden = run.complete;
   byId("partial").textContent = `PARTIAL: this log holds ${number(run.frames)} of ${number(run.plannedFrames)} frames.`;
@@ -73,7 +74,7 @@ function describeSlot(slot) {
     const what = way ? `of client ${client}, ${way}` : `${sender ? "from" : "to"} client ${client}`;
     return `Packet ${packet} ${what}: ${outcome}${state && `, channel ${state}`}.`;
   });
-  if (idleness) lines.push(`Idle: ${idleness === "empty" ? "no packet waited" : "the policy chose to"}.`);
+  if (idleness) lines.push(`Idle: ${{ empty: "no packet waited", energy: "no waiting client had energy", policy: "the policy chose to" }[idleness]}.`);
   // Where several links send, feedback that only repeats their outcomes would crowd them out.
   const isNews = ([link, packet, news]) => sends.length < 2 || news === "lost" || !sends.some((send) => send[1] === link && send[2] === packet);
   return [...lines, ...feedback.filter(isNews).map(([link, packet, news]) => `Feedback on packet ${packet} of client ${clientOf(link)}: ${news}.`)];

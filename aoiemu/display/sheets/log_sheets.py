@@ -34,19 +34,21 @@ def trace(result: "Trace") -> Sheet:
 
 
 def episodes(result: "Episodes") -> Sheet:
-    collide = any(each.collisions for each in result)
+    counts = {"losses": "lost", "passed_over": "passed over", "no_packet": "no packet"}
+    rarer = {"collisions": "collided", "no_energy": "no energy", "poor_channel": "poor channel"}
+    for key, heading in rarer.items():
+        counts |= {key: heading} if any(getattr(each, key) for each in result) else {}
     rows: list[list[Cell]] = [
         [
             *(each.client, f"{each.first_frame}:{each.last_frame}"),
             f"{each.first_age} to {each.peak_age}{'' if each.delivered else '+'}",
-            *(each.losses, each.passed_over, each.no_packet),
-            *([each.collisions] if collide else []),
+            *(getattr(each, key) for key in counts),
             each.cause,
         ]
         for each in result
     ]
-    columns = ["client", "frames", "age\n(frames)", "lost\n(slots)", "passed over\n(slots)"]
-    columns += ["no packet\n(slots)", *["collided\n(slots)"] * collide, "main cause"]
+    columns = ["client", "frames", "age\n(frames)", *(f"{c}\n(slots)" for c in counts.values())]
+    columns.append("main cause")
     sheet: Sheet = [Table("The highest climbs of age", columns, rows, (0, len(columns) - 1))]
     return sheet + (
         ["+ still rising when the log ends"] if any(not e.delivered for e in result) else []

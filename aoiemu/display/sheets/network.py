@@ -1,5 +1,7 @@
 """Wording about a scenario that several results share."""
 
+from aoiemu.analysis.objectives import Constraint
+from aoiemu.display.sheet import Cell
 from aoiemu.display.text import counted
 from aoiemu.model.scenario import Scenario
 
@@ -18,3 +20,13 @@ def describe_network(scenario: Scenario) -> str:
 def optimum_caveat(scenario: Scenario) -> list[str]:
     caveat = "The optimum also counts the warm-up's ages, so after it a policy can do better."
     return [caveat] if scenario.warmup else []
+
+
+CONSTRAINT_COLUMNS = ("client", "constraint", "required", "achieved", "margin", "")
+
+
+def constraint_rows(constraints: list[Constraint]) -> list[list[Cell]]:
+    return [
+        [c.client, c.key, c.required, c.achieved, c.margin, "met" if c.met else "MISSED"]
+        for c in constraints
+    ]

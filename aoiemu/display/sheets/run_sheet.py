@@ -3,10 +3,10 @@
 from typing import TYPE_CHECKING
 
 from aoiemu.display.sheet import Cell, Sheet, Table
-from aoiemu.display.sheets.network import describe_network
+from aoiemu.display.sheets.network import CONSTRAINT_COLUMNS, constraint_rows, describe_network
 from aoiemu.display.text import counted, figure, percent
 from aoiemu.model.recording import PERCENTILES
-from aoiemu.model.scenario import renews_in_lockstep
+from aoiemu.model.scenario import has_costs, renews_in_lockstep
 
 if TYPE_CHECKING:
     from aoiemu.api.run_report import Report
@@ -25,6 +25,15 @@ def sheet(report: "Report") -> Sheet:
     sheet += [_network_table(report), _age_table(report), _delivery_table(report)]
     if not renews_in_lockstep(scenario):
         sheet.append(_packet_table(report))
+    if any(client.battery for client in scenario.clients):
+        rows = [(c.name, c.harvested, c.attempts, c.spilled, c.energy) for c in report.clients]
+        charged = [row for row, c in zip(rows, scenario.clients, strict=True) if c.battery]
+        sheet.append(
+            Table("Energy (units)", ["client", "harvested", "used", "spilled", "left"], charged)
+        )
+    if report.constraints:
+        rows_of = constraint_rows(report.constraints)
+        sheet.append(Table("Constraints (per frame)", CONSTRAINT_COLUMNS, rows_of, (0, 1, 5)))
     if starved := [client.name for client in report.clients if not client.deliveries]:
         more = f" and {len(starved) - 10:,} more" if len(starved) > 10 else ""
         sheet.append(f"Nothing was delivered to: {', '.join(starved[:10])}{more}.")
@@ -45,6 +54,10 @@ def _network_table(report: "Report") -> Table:
         ["slot-level age", report.slot_level_age, "slots"],
         ["utilisation", percent(report.utilisation), "of slots"],
     ]
+    if has_costs(report.scenario):
+        rows.insert(
+            0, ["cost", "(!) none" if report.cost is None else report.cost, "per frame and client"]
+        )
     if (bound := report.lower_bound) is not None:
         gap = report.ewsaoi / bound - 1
         side = "above it" if gap >= 0 else "below it, as a finite run can be"

@@ -9,6 +9,8 @@ if TYPE_CHECKING:
     from aoiemu.api.explanations import Explanation
     from aoiemu.inspection.slots import ClientState
 
+_DEBTS = ("throughput\ndebt", "attempt\ndebt")
+
 
 def sheet(slot: "Explanation") -> Sheet:
     # Sorted by priority, the rows that matter survive the cut of a long table.
@@ -26,6 +28,10 @@ def sheet(slot: "Explanation") -> Sheet:
         "waiting\npacket": [None if c.packet is None else str(c.packet) for c in ranked],
         "system time\n(frames)": [client.system_time for client in ranked],
         "backlog": [client.backlog for client in ranked],
+        "energy": [client.energy for client in ranked],
+        "belief": [client.belief if slot._has_states else None for client in ranked],
+        "throughput\ndebt": [client.throughput_debt or None for client in ranked],
+        "attempt\ndebt": [client.attempt_debt or None for client in ranked],
         "priority": [client.priority for client in ranked],
         "chance": [client.chance for client in ranked],
         "": [
@@ -40,7 +46,7 @@ def sheet(slot: "Explanation") -> Sheet:
         del columns["believed\nage"]
     if not several and not any(map(_is_particular, ranked)):
         columns["kept out by"] = []  # one transmission a slot goes without saying
-    for name in ("hop", "priority", "chance", "kept out by"):
+    for name in ("hop", "energy", "belief", *_DEBTS, "priority", "chance", "kept out by"):
         if all(value is None for value in columns[name]):
             del columns[name]
     words = [0, *(at for at, name in enumerate(columns) if name in ("hop", "", "kept out by"))]

@@ -5,7 +5,12 @@ from typing import TYPE_CHECKING
 
 from aoiemu.display.parameters import in_words, named, spelt
 from aoiemu.display.sheet import Cell, PlusMinus, Sheet, Table
-from aoiemu.display.sheets.network import describe_network, optimum_caveat
+from aoiemu.display.sheets.network import (
+    CONSTRAINT_COLUMNS,
+    constraint_rows,
+    describe_network,
+    optimum_caveat,
+)
 from aoiemu.display.text import counted, level, percent
 from aoiemu.model.figures import figure_named
 from aoiemu.notebook import either
@@ -29,7 +34,9 @@ def _cell(mean: "Mean | None", is_doubtful: bool = False) -> Cell:
 def _headline(point: "Comparison", label: str) -> Cell:
     if label not in point.policies:
         return "failed"
-    return _cell(point._estimator.mean(label, point.figure), bool(point.policies[label].warnings))
+    is_doubtful = bool(point.policies[label].warnings)
+    found = _cell(point._estimator.mean(label, point.figure), is_doubtful)
+    return "(!) none" if found is None and is_doubtful else found
 
 
 def _table(title: str, columns: Columns, text_columns: Sequence[int]) -> Table:
@@ -64,6 +71,11 @@ def comparison(point: "Comparison", *, for_paper: bool = False) -> Sheet:
         f"seed {point.scenario.seed}, {level(point.confidence)} intervals{runs}",
         _table("", columns, [0]),
     ]
+    kept = [[x, *row] for x, e in point.policies.items() for row in constraint_rows(e.constraints)]
+    if kept and not for_paper:
+        sheet.append(
+            Table("Constraints (per frame)", ["policy", *CONSTRAINT_COLUMNS], kept, (0, 1, 2, 6))
+        )
     if optimum:
         sheet += [f"Exact optimum: {optimum:,.4f} {figure.unit}", *optimum_caveat(point.scenario)]
     if bound:
@@ -110,5 +122,5 @@ def _best(best: "Best") -> str:
     place = f" at {named(best.at)}" if best.at else ""
     rivals = [", ".join(map(spelt, each.values())) for each in best.as_good]
     listed = "; ".join(rivals[:12]) + "; ..." * (len(rivals) > 12)
-    verdict = f"It cannot be told from {listed}" if rivals else "All others are worse"
+    verdict = f"It cannot be told from {listed}" if rivals else "No other is as good"
     return f"Best for {best.policy}{place}: {named(best.parameters)}. {verdict}."

@@ -1,0 +1,105 @@
+"""Costs of age: f(h), which a client's weight multiplies. Any function of a whole number is one."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+
+from aoiemu.errors import InputError, brief, describe_exception
+from aoiemu.model import checks
+from aoiemu.model.limits import MAX_FRAMES
+
+Cost = Callable[[int], float]
+
+
+@dataclass(frozen=True)
+class LinearCost:
+    """The age itself."""
+
+    def __call__(self, age: int) -> float:
+        return age
+
+
+@dataclass(frozen=True)
+class PowerCost:
+    """h to the power `exponent`."""
+
+    exponent: float
+
+    def __post_init__(self) -> None:
+        checks.settle(self, exponent=checks.positive("exponent", self.exponent))
+
+    def __call__(self, age: int) -> float:
+        return math.pow(age, self.exponent)
+
+
+@dataclass(frozen=True)
+class ExponentialCost:
+    """`base` to the power h."""
+
+    base: float
+
+    def __post_init__(self) -> None:
+        checks.settle(self, base=checks.positive("base", self.base))
+        if self.base <= 1:
+            raise InputError(f"base must be above 1 for the cost to grow, got {self.base:g}")
+
+    def __call__(self, age: int) -> float:
+        return math.pow(self.base, age)
+
+
+@dataclass(frozen=True)
+class StepCost:
+    """1 if h is above `above`, and otherwise 0."""
+
+    above: int
+
+    def __post_init__(self) -> None:
+        checks.settle(self, above=checks.integer("above", self.above, 0, MAX_FRAMES))
+
+    def __call__(self, age: int) -> float:
+        return float(age > self.above)
+
+
+@dataclass(frozen=True)
+class TableCost:
+    """`values` for h = 1, 2, ... The last holds for all higher ages."""
+
+    values: Sequence[float]
+
+    def __post_init__(self) -> None:
+        listed = checks.sequence("values", self.values)
+        if not listed:
+            raise InputError("values is empty")
+        checks.settle(self, values=tuple(checks.number("each of values", each) for each in listed))
+
+    def __call__(self, age: int) -> float:
+        return self.values[min(age, len(self.values)) - 1]
+
+
+def cost_at(cost: Cost, age: int) -> float:
+    """Infinite where it overflows."""
+    try:
+        value: object = cost(age)
+        if isinstance(value, Real | np.bool_) and value == value:
+            return float(value)
+    except OverflowError:
+        return math.inf
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"the cost fails at age {age}: {describe_exception(error)}") from error
+    raise InputError(f"the cost at age {age} is {brief(value)}, not a number")
+
+
+def total_costs(cost: Cost, first: int, counts: np.ndarray) -> np.ndarray:
+    """For each row of frames counted by age, from the age `first` on.
+
+    Both engines come here, and it adds in the order of age, so their sums are equal to the bit.
+    """
+    met = np.flatnonzero(counts.any(axis=0))
+    values, frames = [cost_at(cost, first + age) for age in met.tolist()], counts[:, met]
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.asarray(np.where(frames > 0, frames * np.array(values), 0).cumsum(axis=1)[:, -1])

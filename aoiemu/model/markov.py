@@ -1,0 +1,164 @@
+"""Channels with any number of states: given as a matrix, or quantised from Rayleigh fading."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import accumulate, pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from aoiemu.errors import InputError, within
+from aoiemu.model import checks
+from aoiemu.model.limits import MAX_STATES
+from aoiemu.model.streams import BLOCK, uniforms
+from aoiemu.model.two_state import FIRST_STATE, TwoStateChain
+
+Matrix = tuple[tuple[float, ...], ...]
+
+
+class MarkovLaw(NamedTuple):
+    """Moves once a slot, then delivers with the `p` of its state. It starts as `stationary`."""
+
+    transitions: Matrix
+    p: tuple[float, ...]
+    stationary: tuple[float, ...]
+
+    @property
+    def long_run_p(self) -> float:
+        return min(1.0, math.fsum(map(math.prod, zip(self.stationary, self.p, strict=True))))
+
+    def bounds(self) -> list[list[float]]:
+        """For each state, then the start: the next state counts those at or below a number."""
+        rows = []
+        for row in (*self.transitions, self.stationary):
+            last = max(state for state, chance in enumerate(row) if chance)
+            rows.append([*accumulate(row[:last]), *[math.inf] * (len(row) - last)])
+        return rows
+
+    def blocks(self, moves: np.random.Generator, hits: np.random.Generator) -> Iterator[list[int]]:
+        """Slot t moves with number t of one stream, and hits with number t - 1 of the other."""
+        bounds, p = self.bounds(), np.array(self.p)
+        state = bisect_right(bounds[-1], uniforms(moves, 1)[0])
+        while True:
+            numbers = uniforms(moves, BLOCK).tolist()
+            states = np.array([state := bisect_right(bounds[state], each) for each in numbers])
+            yield (FIRST_STATE * (states + 1) + (uniforms(hits, BLOCK) < p[states])).tolist()
+
+
+def law_of_two(chain: TwoStateChain) -> MarkovLaw:
+    (a, b, *p), bad = chain, chain.bad_share
+    return MarkovLaw(((1 - a, a), (b, 1 - b)), tuple(p), (1 - bad, bad))
+
+
+@dataclass(frozen=True)
+class MarkovChannel:
+    """`transitions` has a row for each state, and `p` its success probability."""
+
+    transitions: Sequence[Sequence[float]]
+    p: Sequence[float]
+
+    def __post_init__(self) -> None:
+        p = _probabilities("p", self.p)
+        checks.integer("the number of states", len(p), 1, MAX_STATES)
+        rows = checks.sequence("transitions", self.transitions)
+        if len(rows) != len(p):
+            raise InputError(f"transitions has {len(rows)} rows, but p has {len(p)} states")
+        transitions = []
+        for number, row in enumerate(rows, 1):
+            with within(f"row {number} of transitions"):
+                transitions.append(checked := _probabilities("it", row))
+                if len(checked) != len(p):
+                    raise InputError(f"it has {len(checked)} entries for {len(p)} states")
+                if abs(math.fsum(checked) - 1) > 1e-9:
+                    raise InputError(f"it sums to {math.fsum(checked):.10g}, and not to 1")
+        checks.settle(self, transitions=tuple(transitions), p=p)
+        checks.probability("its long-run success probability", self.law.long_run_p)
+
+    @property
+    def law(self) -> MarkovLaw:
+        return _law(self.transitions, self.p)
+
+
+@dataclass(frozen=True)
+class RayleighChannel:
+    """Rayleigh fading, cut into equally likely `states` of SNR (after Wang and Moayeri).
+
+    A packet gets through if the SNR reaches the threshold. `doppler` is the highest Doppler
+    shift times the length of a slot. The channel moves only to a neighbouring state.
+    """
+
+    mean_snr_db: float
+    threshold_db: float
+    doppler: float
+    states: int = 8
+
+    def __post_init__(self) -> None:
+        checks.settle(
+            self,
+            mean_snr_db=checks.number("mean_snr_db", self.mean_snr_db),
+            threshold_db=checks.number("threshold_db", self.threshold_db),
+            doppler=checks.positive("doppler", self.doppler),
+            states=checks.integer("states", self.states, 2, MAX_STATES),
+        )
+        if self.threshold_db - self.mean_snr_db > 18:
+            raise InputError("the threshold is so far above the mean SNR that it never delivers")
+        _quantised(self)
+
+    @property
+    def law(self) -> MarkovLaw:
+        return _quantised(self)
+
+
+def _probabilities(field: str, given: object) -> tuple[float, ...]:
+    listed = checks.sequence(field, given)
+    return tuple(checks.probability(f"each of {field}", x, allow_zero=True) for x in listed)
+
+
+@lru_cache(maxsize=256)
+def _law(transitions: Any, p: Any) -> MarkovLaw:
+    return MarkovLaw(transitions, p, tuple(_stationary(np.array(transitions)).tolist()))
+
+
+def _stationary(matrix: NDArray[np.float64]) -> NDArray[np.float64]:
+    reaches = (matrix > 0) | np.eye(len(matrix), dtype=bool)
+    for via in range(len(matrix)):
+        reaches |= reaches[:, [via]] & reaches[via]
+    lasting = np.flatnonzero(reaches.all(axis=0))  # the states that every state leads to
+    if not len(lasting):
+        raise InputError(
+            "the chain has no single stationary law: no state can be reached from all the others"
+        )
+    # Grassmann, Taksar and Heyman's elimination subtracts nothing, so rare states stay exact.
+    reduced, shares = matrix[np.ix_(lasting, lasting)], np.zeros(len(matrix))
+    for last in range(len(lasting) - 1, 0, -1):
+        reduced[:last, last] /= math.fsum(reduced[last, :last])
+        reduced[:last, :last] += np.outer(reduced[:last, last], reduced[last, :last])
+    weights = [1.0]
+    for state in range(1, len(lasting)):
+        weights.append(math.fsum(weights * reduced[:state, state]))
+    shares[lasting] = np.array(weights) / math.fsum(weights)
+    return shares
+
+
+@lru_cache(maxsize=256)
+def _quantised(channel: RayleighChannel) -> MarkovLaw:
+    count = channel.states
+    above = [1 - state / count for state in range(count + 1)]  # the chance of each edge's SNR
+    decodes = math.exp(-(10 ** ((channel.threshold_db - channel.mean_snr_db) / 10)))
+    p = [min(1.0, max(0.0, (decodes - high) / (low - high))) for low, high in pairwise(above)]
+    # How often the SNR crosses an edge upwards in a slot, over the share of the state below it.
+    crossings = [math.sqrt(-2 * math.pi * math.log(x)) * x * count for x in above[1:-1]]
+    busiest = max(map(sum, pairwise([0.0, *crossings, 0.0])))
+    if channel.doppler * busiest > 1:
+        raise InputError(
+            f"with {count} states, doppler can be at most {1 / busiest:.3g}, or a slot would pass "
+            "through several. Use fewer states, or p alone for fading this fast"
+        )
+    moves = np.diag(channel.doppler * np.array(crossings), 1)
+    moves += moves.T
+    moves += np.diag(1 - moves.sum(axis=1))
+    return MarkovLaw(tuple(map(tuple, moves.tolist())), tuple(p), (1 / count,) * count)

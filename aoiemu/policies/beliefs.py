@@ -1,0 +1,75 @@
+"""What the base station can say of each hop's channel in the present slot."""
+
+from collections.abc import Iterable
+
+from aoiemu.model.channels import GilbertElliottChannel, markov_law
+from aoiemu.model.markov import MarkovLaw
+from aoiemu.model.topology import Topology
+from aoiemu.model.two_state import TwoStateChain
+from aoiemu.policies import channel_belief as bayes
+
+
+class Observed:
+    def __init__(self, p: Iterable[float]) -> None:
+        self.state, self._p = 0, list(p)
+
+    def chance(self, now: int) -> float:
+        return self._p[self.state]
+
+    def learn(self, sent: int, delivered: bool) -> None:
+        """Feedback adds nothing to what is seen."""
+
+
+class _TwoStates:
+    def __init__(self, chain: TwoStateChain) -> None:
+        self._chain, self._good, self._learnt_in = chain, bayes.stationary_good(chain), 0
+
+    def chance(self, now: int) -> float:
+        return bayes.delivery_chance(self._chain, self._good_in(now))
+
+    def learn(self, sent: int, delivered: bool) -> None:
+        self._good = bayes.good_given(self._chain, self._good_in(sent), delivered)
+        self._learnt_in = sent
+
+    def _good_in(self, slot: int) -> float:
+        return bayes.good_after(self._chain, self._good, slot - self._learnt_in)
+
+
+class _ManyStates:
+    """Late feedback is about an earlier slot, so the law of that one is kept beside the present."""
+
+    def __init__(self, law: MarkovLaw) -> None:
+        self._p, self._moves = law.p, [chance for row in law.transitions for chance in row]
+        self._learnt = self._present = list(law.stationary), 0
+
+    def chance(self, now: int) -> float:
+        self._present = self._carried(*self._present, now), now
+        return bayes.chance_among(self._present[0], self._p)
+
+    def learn(self, sent: int, delivered: bool) -> None:
+        known = self._present if self._present[1] <= sent else self._learnt
+        shares = self._carried(*known, sent)
+        bayes.weigh_states(shares, self._p, delivered)
+        self._learnt = self._present = shares, sent
+
+    def _carried(self, shares: list[float], start: int, end: int) -> list[float]:
+        shares, spare = shares.copy(), shares.copy()
+        for _ in range(start, end):
+            bayes.move_states(shares, self._moves, spare)
+        return shares
+
+
+Belief = Observed | _TwoStates | _ManyStates
+
+
+def beliefs_about(topology: Topology) -> dict[int, Belief]:
+    """By hop, for the channels that have states. On others the belief is the long-run p."""
+    found: dict[int, Belief] = {}
+    for index, edge in enumerate(topology.edges):
+        if (law := markov_law(edge.channel)) and index in topology.observed:
+            found[index] = Observed(law.p)
+        elif isinstance(edge.channel, GilbertElliottChannel):
+            found[index] = _TwoStates(edge.channel.chain)
+        elif law:
+            found[index] = _ManyStates(law)
+    return found

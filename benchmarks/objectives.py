@@ -1,0 +1,24 @@
+"""Speed of the compiled engine with costs, constraints, batteries and channels that have states."""
+
+from functools import partial
+
+from ticks import fig7_network, show, ticks
+
+import aoiemu
+
+TWENTY = aoiemu.vary(fig7_network(20), {"slots_per_frame": 1, "frames": 100_000})
+FADING = {"channel": aoiemu.RayleighChannel(10, 5, 0.02, states=4)}
+CASES = [
+    ("a power cost", {"cost": aoiemu.PowerCost(2)}, "whittle"),
+    ("a price", {"price": 5}, "whittle"),
+    ("both constraints", {"min_throughput": 0.005, "max_attempts": 0.2}, "max_weight_debt"),
+    ("batteries", {"battery": aoiemu.Battery(5, 0.3)}, "max_weight"),
+    ("4 states, seen", FADING | {"observed": True}, "belief"),
+    ("4 states, tracked", FADING, "belief"),
+]
+
+if __name__ == "__main__":
+    for what, keys, policy in CASES:
+        network = aoiemu.vary(TWENTY, keys)
+        study = partial(aoiemu.compare, network, policy, runs=8, workers=1, progress=False)
+        show(f"compiled, M = 20: {what}", ticks(study, repeats=4) / 800_000, "ticks a slot", "0.5")
