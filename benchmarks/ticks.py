@@ -6,6 +6,7 @@ A tick is the CPU time of one bare `yield env.timeout(1)` in a one-process SimPy
 import subprocess
 import sys
 import time
+import warnings
 
 import simpy
 
@@ -16,6 +17,9 @@ _TICKS = 200_000
 
 def wall_seconds(work, repeats=3):
     return min(_timed(work, time.perf_counter) for _ in range(repeats))
+
+
+warnings.simplefilter("ignore", aoiemu.AoiemuWarning)  # these runs are too short to settle
 
 
 def _timed(work, clock):

@@ -122,8 +122,7 @@ class Twin:
             self._start, self._medium = widen(
                 scenario, self._start, scheduled=policy.is_scheduled, marks_costs=marks_costs
             )
-        needed = [name for name in AGE_INPUTS if name in inputs or (name == "cost" and marks_costs)]
-        self._of_age = {name: AGE_INPUTS[name](scenario) for name in needed}
+        self._of_age = {"cost": AGE_INPUTS["cost"](scenario)} if marks_costs else {}
         self._cover_ages(32 + 4 * count if self._setup.reads_ages else 1)
         if self._counts_ages or self._of_age:
             self._make_room(32)
@@ -223,6 +222,9 @@ class Twin:
             self._scorer = compile_scorer(self._program)
             self._scratch = self._scratch._replace(pool=np.array(self._program.pool, float))
             self._setup = self._setup._replace(scoring=codes.BY_SCORER)
+            if needed := AGE_INPUTS.keys() & policy.inputs:
+                self._of_age |= {name: AGE_INPUTS[name](scenario) for name in needed}
+                self._make_room(32)
             return
         table = np.full((count, ages + 1), math.nan)
         try:

@@ -4,7 +4,7 @@ The two are equal by design and by test. This catches what neither can foresee: 
 numba, an odd processor, damaged machine code.
 """
 
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from itertools import chain
 from typing import TYPE_CHECKING
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 _SHARE_OF_TIME = 0.005
 _FEWEST_SLOTS = 32
+_UNTIMED = nullcontext()
 
 
 def opening(scenario: Scenario, runs: int) -> Scenario:
@@ -39,7 +40,7 @@ def mismatch(
     stretch: Scenario,
     policy: ResolvedPolicy,
     replication: int,
-    timed: AbstractContextManager[None],
+    timed: AbstractContextManager[None] = _UNTIMED,
 ) -> str:
     """What the engines disagree on, or nothing."""
     compiled, picks = twin.trace(stretch, range(replication, replication + 1))
