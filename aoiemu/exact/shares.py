@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from aoiemu.model.arrivals import BernoulliArrivals, EveryFrameArrivals
 from aoiemu.model.queues import FifoQueue, LatestQueue, NoQueue
-from aoiemu.model.scenario import Scenario
+from aoiemu.model.scenario import Scenario, is_constrained
 
 Floats = NDArray[np.float64]
 _HEADROOM = 1.1  # a FIFO queue that gets only its load does not settle
@@ -39,7 +39,7 @@ def _total(scenario: Scenario) -> int:
 def why_shares_cannot_fit(scenario: Scenario) -> str | None:
     """The default ones, to the constraints."""
     for client in scenario.clients if scenario.clients[0].beta is None else ():
-        if not (client.min_throughput or client.max_attempts):
+        if not is_constrained(client):
             continue
         is_steady = isinstance(client.arrivals, BernoulliArrivals | EveryFrameArrivals)
         obstacles = {
@@ -47,7 +47,7 @@ def why_shares_cannot_fit(scenario: Scenario) -> str | None:
             "reception": scenario.reception,
             "relays": client.via,
             "a battery": client.battery,
-            "imperfect feedback": client.feedback.delay or client.feedback.loss,
+            "imperfect feedback": not client.feedback.is_perfect,
             "a channel with memory": client.p is None,
             "such arrivals": not is_steady,
             "a queue of your own": not isinstance(client.queue, LatestQueue | NoQueue | FifoQueue),
@@ -60,8 +60,7 @@ def why_shares_cannot_fit(scenario: Scenario) -> str | None:
 def _fitted_shares(scenario: Scenario) -> list[float]:
     """As near to the unconstrained best as the clients' constraints allow. They may leave slack."""
     free = best_shares(scenario)
-    is_free = not any(client.min_throughput or client.max_attempts for client in scenario.clients)
-    if is_free or why_shares_cannot_fit(scenario):
+    if not any(map(is_constrained, scenario.clients)) or why_shares_cannot_fit(scenario):
         return free
     low, high = np.array([_allowed_shares(scenario, link) for link in range(len(free))]).T
     total, wanted = _total(scenario), np.array(best_shares(scenario, total=1))

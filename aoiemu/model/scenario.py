@@ -257,9 +257,13 @@ def has_costs(scenario: Scenario) -> bool:
     return has_age_costs(scenario) or any(client.price for client in scenario.clients)
 
 
+def is_constrained(client: Client) -> bool:
+    return bool(client.min_throughput or client.max_attempts)
+
+
 def has_accounts(scenario: Scenario) -> bool:
     """Is there energy or a debt to keep track of?"""
-    return any(c.battery or c.min_throughput or c.max_attempts for c in scenario.clients)
+    return any(c.battery or is_constrained(c) for c in scenario.clients)
 
 
 def gets_packet_every_frame(client: Client) -> bool:

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator
 
-from aoiemu.model.scenario import Scenario
+from aoiemu.model.scenario import Scenario, is_constrained
 
 
 def throughput_debt(frame: int, required: float, deliveries: int) -> float:
@@ -27,7 +27,7 @@ class Accounts:
         self._constrained = [
             (index, client.min_throughput or 0.0, client.max_attempts or 0.0)
             for index, client in enumerate(self._clients)
-            if client.min_throughput or client.max_attempts
+            if is_constrained(client)
         ]
         self._last_acknowledged = [0] * len(self._clients)
 

@@ -139,9 +139,10 @@ class _Writer:
         bare = types.FunctionType(
             code, function.__globals__, None, function.__defaults__, function.__closure__
         )
-        bare.__kwdefaults__, signature = function.__kwdefaults__, None
+        bare.__kwdefaults__ = function.__kwdefaults__
+        signature = inspect.signature(bare)
         try:
-            given = (signature := inspect.signature(bare)).bind(*positional, **named).arguments
+            given = signature.bind(*positional, **named).arguments
         except TypeError:
             self._refuse(f"the arguments given to `{code.co_name}`")
         arguments = [
