@@ -1,6 +1,7 @@
 # The whole public API. lazy_loader reads this file, and so do type checkers.
 
 from . import events as events
+from . import formulas as formulas
 from .api.comparison import Comparison as Comparison
 from .api.differences import Difference as Difference
 from .api.differences import diff as diff
@@ -30,6 +31,8 @@ from .api.traces import episodes as episodes
 from .api.traces import trace as trace
 from .api.verification import Verification as Verification
 from .api.verification import verify as verify
+from .environments.making import environment as environment
+from .environments.making import vector_environment as vector_environment
 from .errors import AoiemuWarning as AoiemuWarning
 from .errors import InputError as InputError
 from .errors import LogError as LogError

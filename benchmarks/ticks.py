@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 import warnings
+from functools import cache, partial
 
 import simpy
 
@@ -45,9 +46,23 @@ def ticks(work, repeats=9, clock=time.process_time):
     return min(spent for spent, _ in turns) / min(bare for _, bare in turns) * _TICKS
 
 
-def fig7_network(clients, frames=50_000):
+def fig7_network(clients, frames=50_000, slots_per_frame=3):
     members = [aoiemu.Client(p=i / clients) for i in range(1, clients + 1)]
-    return aoiemu.Scenario(members, slots_per_frame=3, frames=frames)
+    return aoiemu.Scenario(members, slots_per_frame, frames)
+
+
+def quiet_network(clients, frames):
+    """Its traffic is the same at any size."""
+    channel = aoiemu.GilbertElliottChannel(0.1, 0.2, p_good=0.9, p_bad=0.2)
+    client = aoiemu.Client(channel=channel, arrivals=aoiemu.BernoulliArrivals(0.5 / clients))
+    return aoiemu.Scenario([client] * clients, frames=frames)
+
+
+def compiled_ticks_a_slot(scenario, policy, runs=2, repeats=3):
+    """Of a whole study on one core, with its setting up and its audit."""
+    options = {"optimum": False, "progress": False, "workers": 1, "engine": "compiled"}
+    study = partial(aoiemu.compare, scenario, policy, runs=runs, **options)
+    return ticks(study, repeats) / (runs * scenario.slots)
 
 
 # A child's own peak is not reliable: on Linux it starts from its parent's. So a small
@@ -73,3 +88,16 @@ def in_new_process(*arguments, cwd=None):
 
 def show(what, value, unit, target=""):
     print(f"{what:<58}{value:>10.2f} {unit:<15}{target and 'target: ' + target}", flush=True)
+
+
+@cache
+def _baseline(clients):
+    from bare_loop import bare_ticks_a_slot
+
+    return bare_ticks_a_slot(clients)
+
+
+def show_speed(what, cost, clients, target=""):
+    """In ticks a slot, and as a ratio to the bare numba loop for so many clients."""
+    ratio, aim = cost / _baseline(clients), target and f"target: {target}"
+    print(f"{what:<58}{cost:>10.3f} ticks a slot {ratio:>8.2f} x bare loop  {aim}", flush=True)

@@ -34,6 +34,9 @@ paper_clients = st.builds(aoiemu.Client, p=probabilities, **_basics)
 compilable_clients = st.builds(
     aoiemu.Client, arrivals=arrivals, queue=queues, channel=channels, **_basics
 )
+built_in_clients = st.builds(
+    aoiemu.Client, arrivals=arrivals, queue=queues, channel=channels, feedback=feedback, **_basics
+)
 any_clients = st.builds(
     aoiemu.Client,
     arrivals=arrivals,
@@ -46,7 +49,7 @@ any_clients = st.builds(
 policies = st.sampled_from(
     [
         *("greedy", "round_robin", "randomized", "randomized_wc"),
-        *("max_weight", "max_weight_linear", "whittle", "belief"),
+        *("max_weight", "max_weight_linear", "whittle", "belief", "ucb", "thompson"),
     ]
 )
 
@@ -142,3 +145,10 @@ def objective_scenarios(draw, networks):
             keys["battery"] = draw(st.none() | batteries)
         members.append(replace(client, **keys))
     return replace(base, clients=members)
+
+
+_networks = linked_scenarios() | linked_scenarios(built_in_clients, relays=False)
+built_in_scenarios = st.one_of(
+    scenarios(paper_clients, built_in_clients), _networks, objective_scenarios(_networks)
+)
+"""All that the compiled engine takes, in any combination."""

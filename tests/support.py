@@ -86,11 +86,13 @@ class Newest:
         return sorted(packets, reverse=True)[:3]
 
 
-def assert_twins(scenario, policy, replication=0):
+def assert_twins(scenario, policy, replication=0, called=False):
     recording = Recording(distributions=True, points=7)
     # From the one before, so that state left by an earlier replication would show.
     replications = range(max(0, replication - 1), replication + 1)
-    compiled, picks = Twin(scenario, resolve(policy), recording).trace(scenario, replications)
+    compiled, picks = Twin(scenario, resolve(policy), recording, called=called).trace(
+        scenario, replications
+    )
     runs = [events_of(scenario, policy, each) for each in replications]
     assert picks == list(decisions(scenario, runs[-1]))
     emulated = joined([record(scenario, [events], recording) for events in runs])

@@ -7,8 +7,10 @@ import typer.main
 import aoiemu
 from aoiemu.api.studies import StudyOptions
 from aoiemu.cli.main import app
+from aoiemu.environments.single import Environment
+from aoiemu.environments.vector import VectorEnvironment
 from aoiemu.model.parts import KINDS
-from aoiemu.policies.knowledge import INPUTS
+from aoiemu.policies.inputs import INPUTS
 from aoiemu.policies.lookup import BUILT_IN
 
 
@@ -22,7 +24,9 @@ def parameters(name, function):
 
 def python_names():
     names = {name: getattr(aoiemu, name) for name in aoiemu.__all__}
-    names |= {f"events.{name}": getattr(aoiemu.events, name) for name in aoiemu.events.__all__}
+    for part in ("events", "formulas"):
+        names |= {f"{part}.{name}": getattr(names[part], name) for name in names[part].__all__}
+    names |= {each.__name__: each for each in (Environment, VectorEnvironment)}
     for name, value in names.items():
         yield name
         if inspect.isfunction(value) or (isinstance(value, type) and _users_build(value)):

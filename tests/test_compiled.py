@@ -76,18 +76,9 @@ def test_python_semantics(scenario, policy):
     assert_twins(scenario, policy)
 
 
-class Oldest:
-    def select(self, view):
-        return max(view.waiting, key=view.age.__getitem__)
-
-
 @pytest.mark.parametrize(
     ("scenario", "policy", "reason"),
     [
-        (fig6(), Oldest, "it is a class"),
-        (fig6(), "optimal", "dynamic program"),
-        (aoiemu.vary(fig6(), {"feedback.delay": 1}), "greedy", "imperfect feedback"),
-        (aoiemu.vary(fig6(), {"queue": Newest()}), "greedy", "a part of your own, Newest"),
         (ARRIVING, lambda age, system_time: BONUS.get(system_time, age), "`BONUS.get`"),
         (ARRIVING, lambda age, system_time: math.inf if age > 3 else 0, "the priority fails"),
         (ARRIVING, lambda age, system_time: 10**18 * (age >= 3) + age, "beyond 2..53"),
@@ -98,22 +89,28 @@ class Oldest:
     ],
 )
 @pytest.mark.filterwarnings("ignore:.*your own code draws")
-def test_what_it_cannot_run_goes_to_the_emulator(scenario, policy, reason):
+def test_what_it_cannot_compile_is_called(scenario, policy, reason):
     with pytest.warns(aoiemu.AoiemuWarning, match=reason) as warned:
         estimate = aoiemu.compare(scenario, {"it": policy}, runs=2, workers=1).policies["it"]
-    assert sum("runs in the emulator" in str(each.message) for each in warned) == 1
+    assert sum("is called in Python" in str(each.message) for each in warned) == 1
     emulated = [aoiemu.run(scenario, policy, replication=r).ewsaoi for r in range(2)]
-    assert (estimate.engine, estimate.ewsaoi) == ("emulator", sum(emulated) / 2)
+    assert (estimate.engine, estimate.ewsaoi) == ("compiled", sum(emulated) / 2)
 
 
-@pytest.mark.filterwarnings("ignore:.*runs in the emulator")
+def test_a_part_of_your_own_goes_to_the_emulator():
+    with pytest.warns(aoiemu.AoiemuWarning, match="runs in the emulator: .* your own, Newest"):
+        result = aoiemu.compare(aoiemu.vary(fig6(), {"queue": Newest()}), "greedy", runs=2)
+    assert result.policies["greedy"].engine == "emulator"
+
+
+@pytest.mark.filterwarnings("ignore:.*(runs in the emulator|is called in Python)")
 @pytest.mark.parametrize("scenario", [fig6(), ARRIVING], ids=["table", "compiled"])
 def test_a_failing_priority_fails_as_in_the_emulator(scenario):
     with pytest.raises(aoiemu.PolicyError, match=r"replication 0: .* frame \d+, slot 1: ZeroDiv"):
         aoiemu.compare(scenario, lambda age, system_time: 1 / (1 / (age - 2)), runs=4, workers=1)
 
 
-@pytest.mark.filterwarnings("ignore:.*runs in the emulator")
+@pytest.mark.filterwarnings("ignore:.*(runs in the emulator|is called in Python)")
 def test_an_error_that_compiled_code_would_swallow():
     with pytest.raises(aoiemu.PolicyError, match="ValueError"):
         aoiemu.compare(

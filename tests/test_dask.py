@@ -12,7 +12,7 @@ from support import COMMAND, fig6, write
 
 import aoiemu
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*runs in the emulator")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(runs in the emulator|is called in Python)")
 
 POLICY = """
 import os

@@ -243,7 +243,7 @@ def test_faulty_parts_of_a_users_own(client, message):
         aoiemu.run(Scenario([Client(**client)], frames=5))
 
 
-@pytest.mark.filterwarnings("ignore:.*runs in the emulator")
+@pytest.mark.filterwarnings("ignore:.*(runs in the emulator|is called in Python)")
 @pytest.mark.parametrize("study", [aoiemu.run, functools.partial(aoiemu.compare, runs=1)])
 def test_randomness_outside_the_seed_is_warned_of(study):
     arrivals = part(rate=0.5, arrival_frames=lambda *_: np.cumsum(np.ceil(np.random.rand(9) * 3)))

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 from support import ROOT, write
 
-from aoiemu.policies.knowledge import INPUTS
+from aoiemu.policies.inputs import INPUTS
 from aoiemu.policies.lookup import BUILT_IN
 
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}

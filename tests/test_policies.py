@@ -25,7 +25,7 @@ def test_max_weight():
 def test_whittle_is_equation_57():
     missed = (1 - 0.3) ** 4
     expected = 0.3 * 2 * 5 * (5 + (1 + missed) / (1 - missed))
-    assert formulas.whittle(5, 0, 0.3, 2, 1 - missed, 1.0, False) == pytest.approx(expected)
+    assert formulas.whittle(5, 0.3, 2, 0, 1 - missed, 1.0, False) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(("p", "rate"), [(0.8, 0.3), (0.25, 0.05), (1.0, 1.0)])
@@ -33,13 +33,13 @@ def test_whittle_for_arrivals_is_twice_the_published_form(p, rate):
     wait = 1 / rate + (1 - p) / p
     for age in range(1, 30):
         no_queue = p * age * (age - 1) / 2 + age / rate
-        assert formulas.whittle(age, 0, p, 3, p, rate, True) == pytest.approx(6 * no_queue)
+        assert formulas.whittle(age, p, 3, 0, p, rate, True) == pytest.approx(6 * no_queue)
         for waited in range(age):
             a, d = waited + 1, age - waited
             x = (d * wait + a * (a - 1) / 2) / (a - 1 + wait)
             steep = d * wait / a >= (a - 1) / 2 + wait
             latest = p * (x**2 / 2 + (wait - 0.5) * x) if steep else p * d * wait
-            assert formulas.whittle(age, waited, p, 3, p, rate, False) == pytest.approx(6 * latest)
+            assert formulas.whittle(age, p, 3, waited, p, rate, False) == pytest.approx(6 * latest)
 
 
 def test_belief_is_the_forward_algorithm():
@@ -242,7 +242,7 @@ def test_round_robin_puts_age_before_the_last_delivery():
 
 
 def test_whittle_for_arrivals_tends_to_57_at_any_frame_length():
-    paper, nearly = (formulas.whittle(5, 0, 0.3, 2, 0.7599, rate, False) for rate in (1, 1 - 1e-9))
+    paper, nearly = (formulas.whittle(5, 0.3, 2, 0, 0.7599, rate, False) for rate in (1, 1 - 1e-9))
     assert nearly == pytest.approx(paper)
 
 

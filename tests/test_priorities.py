@@ -1,5 +1,6 @@
 """A compiled priority gives Python's value, or gives up."""
 
+import ctypes
 import functools
 import itertools
 import math
@@ -8,6 +9,7 @@ import random
 import warnings
 from dataclasses import dataclass
 from numbers import Real
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -18,11 +20,11 @@ from support import assert_twins
 import aoiemu
 from aoiemu import BernoulliArrivals, Client, GilbertElliottChannel, Scenario
 from aoiemu.compiled.coverage import CannotCompile
+from aoiemu.compiled.layout import INPUT, Run
 from aoiemu.compiled.priorities.arithmetic import KINDS
 from aoiemu.compiled.priorities.program import OPERATIONS
-from aoiemu.compiled.priorities.scorer import as_namespace, compile_scorer
+from aoiemu.compiled.priorities.scorer import compile_scorer
 from aoiemu.compiled.priorities.translation import translate
-from aoiemu.compiled.records import INPUT
 from aoiemu.policies.lookup import resolve
 
 NETWORK = Scenario(
@@ -76,14 +78,17 @@ def states_met():
     met = {}
 
     def noting(age, system_time, backlog, last_delivery, belief, p, weight, expires, index):
-        state = {name: value for name, value in locals().items() if name in INPUT.names}
+        state = {name: value for name, value in locals().items() if name not in ("met", "state")}
         met[tuple(state.values())] = state
         return age * belief
 
     aoiemu.run(NETWORK, noting)
-    records = np.zeros(len(met), INPUT)
-    for name in (states := list(met.values()))[0]:
+    records, states = np.zeros(len(met), INPUT), list(met.values())
+    for name in states[0].keys() & INPUT.names:
         records[name] = [state[name] for state in states]
+    records["held"], records["packet"] = (
+        [1 - s[name] for s in states] for name in ("age", "system_time")
+    )
     return states, records
 
 
@@ -135,19 +140,20 @@ def translated(function):
 @given(expressions())
 def test_generated_expressions_translate_faithfully(expression):
     if program := translated(function := function_of(expression)):
-        priority, pool = program.load(lambda plain: plain), np.array(program.pool, float)
-        records = map(as_namespace, states_met()[1])
+        priority, pool = program.load(), np.array(program.pool, float)
+        states = [SimpleNamespace(**state) for state in states_met()[0]]
         assert_pythons(
-            function, [in_python(priority, pool, known, None, 1, 1) for known in records]
+            function,
+            [in_python(priority, pool, s, None, s.age, s.system_time, 1, 1) for s in states],
         )
 
 
 def machine_scores(program):
-    scorer, pool = compile_scorer(program), np.array(program.pool, float)
-    for at in range(len(records := states_met()[1])):
-        score = np.zeros(1)
-        failed = scorer(*(a.ctypes.data for a in (records[at:], records, score, pool)), 1, 1, 1)
-        yield score[0] if failed < 0 else None
+    scorer, run = ctypes.CFUNCTYPE(*[ctypes.c_int64] * 6)(compile_scorer(program)), Run(1)
+    run.pool, run.inputs = program.pool, (records := states_met()[1])[None]
+    run.listed, run.scores = [range(len(records))], [[0]]
+    for at in range(len(records)):
+        yield run.scores[0, 0] if scorer(run.address, at, 1, 1, 1) < 0 else None
 
 
 @settings(max_examples=settings().max_examples // 5, phases=[Phase.generate])

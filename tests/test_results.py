@@ -15,7 +15,7 @@ import aoiemu
 from aoiemu import AoiemuWarning, Client, InputError, Scenario
 from aoiemu.compiled.priorities import scorer
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*runs in the emulator")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(runs in the emulator|is called in Python)")
 THREE = Scenario([Client(0.9, 2), Client(0.5), Client(0.2)], frames=300, threshold=6, warmup=30)
 
 

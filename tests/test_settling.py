@@ -27,7 +27,7 @@ class Stack:
         return sorted(packets, reverse=True)
 
 
-@pytest.mark.filterwarnings("ignore:.*runs in the emulator")
+@pytest.mark.filterwarnings("ignore:.*(runs in the emulator|is called in Python)")
 @pytest.mark.parametrize(
     ("scenario", "policy", "runs", "cause"),
     [

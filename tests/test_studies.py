@@ -22,7 +22,7 @@ from aoiemu import AoiemuWarning, InputError
 from aoiemu.study import executors
 from aoiemu.tracking.fingerprint import Fingerprint
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*runs in the emulator")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(runs in the emulator|is called in Python)")
 
 
 def numbers(result):

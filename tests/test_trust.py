@@ -19,12 +19,12 @@ from support import COMMAND, fig6, write
 
 import aoiemu
 from aoiemu import AoiemuWarning, Client, Scenario
-from aoiemu.compiled.jit import cached
+from aoiemu.jit.caching import cached
 from aoiemu.model import streams, two_state
 from aoiemu.policies.formulas import max_weight
 from aoiemu.tracking.fingerprint import Fingerprint
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*runs in the emulator. it is a class")
+pytestmark = pytest.mark.filterwarnings("ignore:.*is called in Python")
 PLAIN = Scenario([Client(0.9), Client(0.5), Client(0.1)], frames=200)
 
 
@@ -168,7 +168,7 @@ class Seeded(Seedable):
         super().__init__(seed=5)
 
 
-@pytest.mark.filterwarnings("ignore:.*runs in the emulator")
+@pytest.mark.filterwarnings("ignore:.*(runs in the emulator|is called in Python)")
 @pytest.mark.parametrize("policy", [in_a_rare_branch, through_a_library, Seedable])
 def test_unseeded_randomness_is_warned_of_and_never_stored(policy):
     with pytest.warns(AoiemuWarning, match="the seed does not fix"):

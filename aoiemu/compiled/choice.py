@@ -1,21 +1,12 @@
-"""The scheduler's part of the kernel. A pick of -1 idles."""
+"""What the scheduler's part of both kernels shares. A pick of -1 idles."""
 
-import math
 from typing import Any
 
-import numpy as np
-
-from aoiemu.compiled.jit import kernel, share
-from aoiemu.compiled.kernel_setup import (
-    AMONG_ALL,
-    AMONG_WAITING,
-    BY_TABLE,
-    NO_SCORES,
-    Scratch,
-    Setup,
-)
+from aoiemu.compiled.coverage import AMONG_ALL
+from aoiemu.compiled.layout import CHAIN
 from aoiemu.compiled.philox import uniform
-from aoiemu.compiled.records import CHAIN
+from aoiemu.jit.parts import kernel, routine, share
+from aoiemu.jit.shared import call, part
 from aoiemu.policies import channel_belief
 from aoiemu.policies.channel_belief import delivery_chance, good_after, good_given
 
@@ -23,64 +14,38 @@ share(channel_belief.stationary_good, good_after, good_given, delivery_chance)
 
 
 @kernel
-def score(
-    setup: Setup,
-    network: Any,
-    inputs: Any,
-    extras: Any,
-    scratch: Scratch,
-    scorer: Any,
-    frame: int,
-    slot: int,
-) -> Any:
-    """Bring the scores up to date. False if a priority fails."""
-    scores = scratch.scores
-    if setup.scoring == NO_SCORES:
-        return True
-    if setup.scoring == BY_TABLE:
-        return _look_up(inputs, scratch.table, scores, setup.reads_ages)
-    if setup.tracks_channels:
-        _predict_channels(network, inputs, (frame - 1) * setup.slots_per_frame + slot)
-    pool = scratch.pool.ctypes
-    failed = scorer(inputs.ctypes, extras.ctypes, scores.ctypes, pool, len(scores), frame, slot)
-    if failed >= 0:
-        scratch.fault[0], scratch.fault[1], scratch.fault[2] = failed, frame, slot
-    return failed < 0
+def may_send(run: Any, index: int) -> Any:
+    waits = (run.inputs[index].backlog > 0) | run.is_blind
+    return waits & (run.extras[index].energy > 0) if run.has_batteries else waits
 
 
 @kernel
-def _look_up(inputs: Any, table: Any, scores: Any, reads_ages: bool) -> bool:
-    sound = True
-    for index in range(len(inputs)):
-        age = np.uint64(inputs[index].age if reads_ages else 1)  # unsigned cannot wrap round
-        found = table[index, age]
-        sound &= found == found
-        scores[index] = found if inputs[index].backlog else -math.inf
-    return sound
+def score(run: Any, start: int, count: int, frame: int, slot: int) -> Any:
+    """Fills `run.scores` for so many of `run.listed`. False if the priority gives up."""
+    run.state.fault = call(run.scorer, run, (start, count, frame, slot))
+    return run.state.fault < 0
 
 
 @kernel
-def pick_one(setup: Setup, network: Any, inputs: Any, scores: Any) -> Any:
-    if setup.taking == AMONG_ALL:
-        return _draw_among_all(network, inputs)
-    if setup.taking == AMONG_WAITING:
-        return _draw_among_waiting(network, inputs, scores)
-    return highest(scores)
-
-
-@kernel
-def highest(scores: Any) -> int:
-    pick, best = -1, -math.inf
-    for index in range(len(scores)):
-        if scores[index] > best:
-            pick, best = index, scores[index]
-    return pick
-
-
-@kernel
-def next_number(stream: Any) -> Any:
+def next_number(run: Any) -> Any:
+    stream = run.streams[0]
     stream.step += 1
     return uniform(stream, stream.step)
+
+
+@kernel
+def draw_one(run: Any) -> Any:
+    """For the randomized policies."""
+    bounds, total = run.bounds, run.bounds[len(run.bounds) - 1]
+    if run.taking != AMONG_ALL:
+        total, last = 0.0, -1
+        for index in range(len(run.scores)):
+            is_drawn = may_send(run, index)
+            total += run.links[index].share * is_drawn
+            run.scores[index], last = total, index if is_drawn else last
+        bounds = part(run.scores, 0, last + 1)
+    pick = _count_up_to(bounds, next_number(run) * total)
+    return pick if may_send(run, pick) else -1
 
 
 @kernel
@@ -94,34 +59,18 @@ def _count_up_to(bounds: Any, target: float) -> int:
     return low
 
 
-@kernel
-def _draw_among_all(network: Any, inputs: Any) -> Any:
-    target = next_number(network.streams[0]) * network.links[-1].bound
-    pick = _count_up_to(network.links.bound, target)
-    return pick if inputs[pick].backlog else -1
-
-
-@kernel
-def _draw_among_waiting(network: Any, inputs: Any, bounds: Any) -> int:
-    total, last = 0.0, -1
-    for index in range(len(bounds)):
-        if inputs[index].backlog:
-            total, last = total + network.links[index].share, index
-        bounds[index] = total
-    return _count_up_to(bounds[: last + 1], next_number(network.streams[0]) * total)
-
-
-@kernel
-def _predict_channels(network: Any, inputs: Any, now: int) -> None:
-    for index in range(len(inputs)):
-        chain = network.channels[network.links[index].edge]
-        if chain.kind == CHAIN and not chain.is_observed and inputs[index].backlog:
+@routine
+def predict_channels(run: Any, start: int, count: int, now: int) -> None:
+    """The beliefs of so many of `run.listed`, if their channels have two hidden states."""
+    for at in range(start, start + count):
+        chain = run.channels[run.links[run.listed[at]].edge]
+        if chain.kind == CHAIN and not chain.is_observed:
             good = good_after(chain, chain.good, now - chain.learnt_in)
-            inputs[index].belief = delivery_chance(chain, good)
+            run.inputs[run.listed[at]].belief = delivery_chance(chain, good)
 
 
-@kernel
-def learn_channel(chain: Any, now: int, delivered: bool) -> None:
+@routine
+def learn_channel(chain: Any, sent: int, delivered: bool) -> None:
     if chain.kind == CHAIN and not chain.is_observed:
-        prior = good_after(chain, chain.good, now - chain.learnt_in)
-        chain.good, chain.learnt_in = good_given(chain, prior, delivered), now
+        prior = good_after(chain, chain.good, sent - chain.learnt_in)
+        chain.good, chain.learnt_in = good_given(chain, prior, delivered), sent

@@ -2,39 +2,62 @@
 
 from typing import Any
 
-from aoiemu.compiled.jit import kernel
-from aoiemu.compiled.philox import uniform
-from aoiemu.compiled.records import GIVEN, INDEPENDENT, PERIODIC
+from numba.cpython.unsafe.numbers import trailing_zeros
+
+from aoiemu.compiled.layout import BOOKED_FRAMES, GIVEN, INDEPENDENT, PERIODIC
+from aoiemu.compiled.philox import below, uniform
+from aoiemu.jit.parts import kernel, routine
 
 
 @kernel
 def delivers(channel: Any, given: Any, slot: int) -> Any:
+    if channel.kind == INDEPENDENT:
+        return uniform(channel, slot - 1) < channel.p_good
     if channel.kind == GIVEN:
         return given[channel.start + (slot - 1) % channel.length] == 1
-    return _hits(channel, slot)
+    return _chain_hits(channel, slot)
+
+
+@routine
+def book_arrivals(run: Any, first: int) -> None:
+    """Lists the links that get a packet in each of the frames from `first` on."""
+    frames, links = min(BOOKED_FRAMES, run.frames - first + 1), len(run.links)
+    for at in range(frames):
+        run.due_counts[at] = 0
+    for link in range(links):
+        bits = _arrivals(run.arrivals[link], run.given, first, frames)
+        while bits:
+            at = trailing_zeros(bits)
+            run.due[at * links + run.due_counts[at]] = link
+            run.due_counts[at] += 1
+            bits &= bits - 1
 
 
 @kernel
-def next_arrival(arrivals: Any, given: Any, frame: int, frames: int) -> Any:
-    """The first arrival after `frame`, which is 0 or the last one. Past `frames` if none."""
-    if arrivals.kind == PERIODIC:
-        return frame + arrivals.period if frame else arrivals.start
-    if arrivals.kind == GIVEN:
-        arrivals.step += 1
-        listed = arrivals.step < arrivals.length
-        return given[arrivals.start + arrivals.step] if listed else frames + 1
-    frame += 1
-    while frame <= frames and not _hits(arrivals, frame):
-        frame += 1
-    return frame
-
-
-@kernel
-def _hits(source: Any, step: int) -> Any:
+def _arrivals(source: Any, given: Any, first: int, frames: int) -> Any:
+    """A bit for each of the frames."""
+    bits = 0
     if source.kind == INDEPENDENT:
-        return uniform(source, step - 1) < source.p_good
-    number = uniform(source, 2 * step + 1)
-    return number < (source.p_bad if is_bad(source, step) else source.p_good)
+        bits = below(source, first >> 2, source.p_good)
+        bits &= (2 << frames - 1) - 1
+    elif source.kind == PERIODIC:
+        while source.start < first + frames:
+            bits |= 1 << source.start - first
+            source.start += source.period
+    elif source.kind == GIVEN:
+        while source.length and given[source.start] < first + frames:
+            bits |= 1 << given[source.start] - first
+            source.start, source.length = source.start + 1, source.length - 1
+    else:
+        for at in range(frames):
+            bits |= _chain_hits(source, first + at) << at
+    return bits
+
+
+@routine
+def _chain_hits(chain: Any, step: int) -> Any:
+    number = uniform(chain, 2 * step + 1)
+    return number < (chain.p_bad if is_bad(chain, step) else chain.p_good)
 
 
 @kernel

@@ -3,10 +3,17 @@
 import math
 from typing import Any
 
-import numpy as np
+from aoiemu.jit.parts import kernel
 
-from aoiemu.compiled.choice import highest
-from aoiemu.compiled.jit import kernel
+
+@kernel
+def highest(scores: Any) -> int:
+    """The first of the highest, or -1 if all hold back."""
+    pick, best = -1, -math.inf
+    for index in range(len(scores)):
+        if scores[index] > best:
+            pick, best = index, scores[index]
+    return pick
 
 
 @kernel
@@ -35,9 +42,9 @@ def _by_counting(scores: Any, order: Any, waiting: Any) -> int:
     """Quadratic, but with no branch to mispredict, and so the quickest for a few dozen."""
     count = _gather(scores, waiting)
     for at in range(count):
-        score, ahead = scores[np.uint64(waiting[at])], 0  # unsigned cannot wrap round
+        score, ahead = scores[waiting[at]], 0
         for other in range(count):
-            rival = scores[np.uint64(waiting[other])]
+            rival = scores[waiting[other]]
             ahead += (rival > score) | ((rival == score) & (other < at))
         order[ahead] = waiting[at]
     return count

@@ -38,7 +38,7 @@ def emulate(scenario: Scenario, policy: ResolvedPolicy, replication: int) -> Ite
 def _connect(
     env: simpy.Environment, scenario: Scenario, policy: ResolvedPolicy, streams: Streams, emit: Emit
 ) -> None:
-    knowledge = Knowledge(scenario, scheduled=policy.is_scheduled)
+    knowledge = Knowledge(scenario, streams.replication, scheduled=policy.is_scheduled)
     buffers = (
         LockstepBuffers(scenario, knowledge, emit)
         if renews_in_lockstep(scenario)

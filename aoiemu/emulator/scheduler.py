@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 
 from aoiemu.emulator.messages import Attempt, Emit, Inbox, Mailbox, Process
-from aoiemu.errors import PolicyError
 from aoiemu.events.schema import Decision, EmptyPoll, Idle
 from aoiemu.model.scenario import Scenario
-from aoiemu.policies.base import Decider, Outcome, ResolvedPolicy, blame
+from aoiemu.policies.base import Outcome, ResolvedPolicy
 from aoiemu.policies.knowledge import Knowledge
 
 
@@ -22,12 +21,7 @@ class Scheduler:
         emit: Emit,
     ) -> None:
         self._scenario, self._knowledge, self._emit = scenario, knowledge, emit
-        self._policy_name = policy.name
-        try:
-            policy.vet(scenario)
-            self._decider: Decider = policy.adapted(scenario).start(scenario, knowledge, rng)
-        except (Exception, SystemExit) as error:
-            raise PolicyError(f"policy {policy.name!r} cannot start: {blame(error)}") from error
+        self._policy, self._decider = policy, policy.started(scenario, knowledge, rng)
 
     def run(self, inbox: Inbox, base_station: Mailbox[list[int]]) -> Process:
         """Takes the feedback of the slot before, and answers with the links that are to send."""
@@ -45,10 +39,7 @@ class Scheduler:
                             hear(Outcome(each.link, each.packet, each.sent, each.delivered))
                 picks = select() if candidates else []
             except (Exception, SystemExit) as error:
-                raise PolicyError(
-                    f"policy {self._policy_name!r} failed in frame {frame}, slot {slot}: "
-                    f"{blame(error)}"
-                ) from error
+                raise self._policy.failure(frame, slot, error) from error
             if not picks:
                 reason: Any = ("policy" if candidates else "energy") if waiting else "empty"
                 emit(Idle(frame, slot, reason))

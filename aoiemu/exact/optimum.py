@@ -1,14 +1,15 @@
 """The dynamic program: the optimal decisions on a grid."""
 
 import hashlib
-from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import count
 
 import numpy as np
 
 from aoiemu.exact.budget import MAX_BYTES, TooLarge, check_work, frame_work
-from aoiemu.exact.grid import Grid, Picks, Served
+from aoiemu.exact.grid import NOBODY, Grid, Picks
+from aoiemu.exact.playbook import AXES, Playbook
 from aoiemu.exact.shares import Floats
 
 DAMPING = 0.8
@@ -26,9 +27,29 @@ class Plan:
     def picks(self, frames_left: int) -> Picks:
         return self.endgame[min(frames_left, len(self.endgame)) - 1]
 
-    def pick(self, frames_left: int, slot: int, served: Served, ages: Sequence[int]) -> int:
-        table = self.picks(frames_left)[slot - 1][served]
-        return int(table[tuple(min(a, n) - 1 for a, n in zip(ages, table.shape, strict=True))])
+    @cached_property
+    def playbook(self) -> Playbook:
+        caps, slots = self.endgame[0][0][NOBODY].shape, len(self.endgame[0])
+        sets = 2 ** len(caps) if slots > 1 else 1
+        starts, tables, size = np.zeros((len(self.endgame), slots, sets), np.int64), [], 0
+        first_use: dict[int, int] = {}
+        for stage, picks in enumerate(self.endgame):
+            if first_use.setdefault(id(picks), stage) < stage:
+                starts[stage] = starts[first_use[id(picks)]]
+                continue
+            for slot, by_set in enumerate(picks):
+                for served, table in by_set.items():
+                    starts[stage, slot, sum(1 << client for client in served)] = size
+                    tables.append(table.ravel())
+                    size += table.size
+        axes = np.array([(cap, 1, 1, 1, cap, 0) for cap in caps], AXES)
+        choices, links = (
+            np.concatenate(tables, dtype=np.uint8, casting="unsafe"),
+            1 << np.arange(len(caps)),
+        )
+        return Playbook(
+            axes, np.arange(max(caps), dtype=np.int32), starts.ravel(), sets, choices, links
+        )
 
 
 def optimal_plan(grid: Grid, tolerance: float) -> Plan:

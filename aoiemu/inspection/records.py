@@ -35,6 +35,8 @@ def record_of(policy: ResolvedPolicy) -> PolicyRecord:
     code = policy.code
     if code is None:
         return PolicyRecord(policy.name, built_in=True, rule=policy.rule)
+    if policy.is_opaque:
+        return PolicyRecord(policy.name, built_in=False, rule=policy.rule)
     settings = getattr(code, "keywords", None) or {}
     code = getattr(code, "func", code)  # the function inside a functools.partial
     if inspect.isfunction(code):

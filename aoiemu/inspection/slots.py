@@ -14,7 +14,9 @@ from aoiemu.events.reader import LogReader
 from aoiemu.inspection.records import logged_policy, record_of
 from aoiemu.model.channels import state_names
 from aoiemu.model.scenario import Scenario
+from aoiemu.model.streams import POLICY, Streams
 from aoiemu.notebook import option
+from aoiemu.policies.agent import AgentPolicy
 from aoiemu.policies.base import ResolvedPolicy, blame
 from aoiemu.policies.knowledge import Knowledge
 from aoiemu.policies.lookup import PolicyLike
@@ -147,7 +149,7 @@ def _replay(
     scenario = reader.scenario
     ledger, knowledge = (
         Ledger(scenario),
-        Knowledge(scenario, scheduled=not policy or policy.is_scheduled),
+        Knowledge(scenario, reader.header.replication, scheduled=not policy or policy.is_scheduled),
     )
     events: list[schema.Event] = []
     reached = 0
@@ -192,6 +194,8 @@ def _values(
     """What the policy's function gives each link that waits and does not hold back."""
     if policy is None:
         notes.append(f"To see priorities, give the policy's code with {option('policy')}.")
+    elif isinstance(policy, AgentPolicy):
+        notes.append(_agents_pick(scenario, policy, knowledge))
     elif not isinstance(policy, PriorityPolicy | RandomizedPolicy):
         notes.append(f"{policy.name} decides without priorities.")
     if not isinstance(policy, PriorityPolicy):
@@ -206,6 +210,15 @@ def _values(
         listed = first_few([scenario.topology.names[link] for link in silent], 10)
         notes.append(f"Holding back: {listed}.")
     return dict(zip(links, values, strict=True))
+
+
+def _agents_pick(scenario: Scenario, agent: AgentPolicy, knowledge: Knowledge) -> str:
+    try:
+        picks = agent.started(scenario, knowledge, Streams(scenario.seed, 0).open(POLICY)).select()
+    except Exception as error:
+        return f"{agent.name} fails in this slot: {blame(error)}"
+    listed = first_few([scenario.topology.names[link] for link in picks], 10)
+    return f"{agent.name} picks client {listed} here." if picks else f"{agent.name} idles here."
 
 
 def _chances(

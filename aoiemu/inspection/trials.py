@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import dataclass
 from itertools import chain
 
+from aoiemu.compiled.coverage import why_called
 from aoiemu.emulator.network import emulate
 from aoiemu.errors import PolicyError, first_few
 from aoiemu.events.schema import Event, Transmission
@@ -13,7 +14,7 @@ from aoiemu.model.parts import Feedback
 from aoiemu.model.scenario import Client, Scenario
 from aoiemu.policies.base import ResolvedPolicy, own_code
 from aoiemu.policies.lookup import BUILT_IN
-from aoiemu.study.tasks import NeedsEmulator, Task, perform
+from aoiemu.study.tasks import Fallback, Task, perform
 from aoiemu.tracking.randomness import watch_randomness
 
 _RARE = BernoulliArrivals(0.1)
@@ -88,9 +89,10 @@ def _late_attempts(events: list[Event]) -> Counter[str]:
 
 
 def why_not_compiled(policy: ResolvedPolicy) -> str | None:
+    if reason := why_called(policy):
+        return reason
     for name, scenario in NETWORKS.items():
-        if scenario.clients[0].feedback.is_perfect:
-            answer = perform(Task(scenario, policy, range(1), compiled=True))
-            if isinstance(answer, NeedsEmulator):
-                return f'on a network like "{name}": {answer.reason}'
+        answer = perform(Task(scenario, policy, range(1), compiled=True))
+        if isinstance(answer, Fallback):
+            return f'on a network like "{name}", {answer.reason}'
     return None

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 # Purposes. The numbers are part of every result, so they never change.
-CHANNEL, ARRIVALS, FEEDBACK, POLICY, RECEPTION, HARVEST, STATES = range(7)
+CHANNEL, ARRIVALS, FEEDBACK, POLICY, RECEPTION, HARVEST, STATES, UNIFORM, POSTERIOR = range(9)
 
 BLOCK = 2048  # slots or frames drawn at a time; results do not depend on it
 
@@ -22,9 +22,11 @@ class Streams:
     seed: int
     replication: int
 
-    def open(self, purpose: int, client: int = 0) -> np.random.Generator:
+    def open(self, purpose: int, client: int = 0, start: int = 0) -> np.random.Generator:
+        """From number `start` on, which is a multiple of 4."""
         key = np.array([self.seed, self.replication], dtype=np.uint64)
-        return np.random.Generator(np.random.Philox(key=key, counter=[0, 0, client, purpose]))
+        counter = [start // 4, 0, client, purpose]
+        return np.random.Generator(np.random.Philox(key=key, counter=counter))
 
 
 def uniforms(rng: np.random.Generator, count: int) -> NDArray[np.float64]:

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from aoiemu.errors import InputError, describe_exception, unknown, within
+from aoiemu.errors import InputError, PolicyError, describe_exception, unknown, within
 from aoiemu.exact.requirements import runaway_cost
 from aoiemu.exact.stability import instability
 from aoiemu.model.features import EMULATOR_HANDLES, Features, unhandled
@@ -43,6 +43,8 @@ class ResolvedPolicy:
     """What the user handed over, or None for a built-in policy."""
 
     is_scheduled: ClassVar[bool] = True
+    is_opaque: ClassVar[bool] = False
+    """Its code can be neither examined nor copied, so it runs in the caller's process."""
 
     @property
     def handles(self) -> Features:
@@ -84,6 +86,20 @@ class ResolvedPolicy:
     def start(self, scenario: Scenario, knowledge: Knowledge, rng: np.random.Generator) -> Decider:
         raise NotImplementedError
 
+    def started(
+        self, scenario: Scenario, knowledge: Knowledge, rng: np.random.Generator
+    ) -> Decider:
+        """`start`, with its checks. Every engine comes through here."""
+        try:
+            self.vet(scenario)
+            return self.adapted(scenario).start(scenario, knowledge, rng)
+        except (Exception, SystemExit) as error:
+            raise PolicyError(f"policy {self.name!r} cannot start: {blame(error)}") from error
+
+    def failure(self, frame: int, slot: int, error: BaseException) -> PolicyError:
+        place = f"frame {frame}, slot {slot}"
+        return PolicyError(f"policy {self.name!r} failed in {place}: {blame(error)}")
+
     def why_unstable(self, scenario: Scenario) -> str | None:
         return instability(scenario, randomized=False)
 
@@ -97,7 +113,7 @@ def needs_a_medium(scenario: Scenario, policy: ResolvedPolicy) -> bool:
 
 def own_code(scenario: Scenario, policy: ResolvedPolicy) -> list[object]:
     """All of the user's code that a run would call."""
-    return ([] if policy.code is None else [policy.code]) + own_parts(scenario)
+    return ([] if policy.code is None or policy.is_opaque else [policy.code]) + own_parts(scenario)
 
 
 def blame(error: BaseException) -> str:

@@ -11,30 +11,17 @@ import numpy as np
 from aoiemu.errors import InputError, PolicyError
 from aoiemu.exact.assumptions import NotApplicable
 from aoiemu.exact.shares import Floats
-from aoiemu.model.channels import BernoulliChannel
-from aoiemu.model.queues import NoQueue
-from aoiemu.model.scenario import Scenario, gets_packet_every_frame, holds_one_packet
+from aoiemu.model.scenario import Scenario
 from aoiemu.policies.base import blame
-from aoiemu.policies.knowledge import AGE_INPUTS, FIXED_INPUTS
+from aoiemu.policies.inputs import AGE_INPUTS, FIXED_INPUTS, steady_inputs
 from aoiemu.policies.priority import PriorityPolicy
 from aoiemu.tracking.fingerprint import Fingerprint
 from aoiemu.tracking.randomness import watch_randomness
 
 
 def depends_on_age_alone(scenario: Scenario, policy: PriorityPolicy) -> bool:
-    """Are all its other inputs constant here, given instant and perfect feedback?"""
-    clients, topology = scenario.clients, scenario.topology
-    hidden = scenario.polling and policy.is_scheduled
-    single = all(map(holds_one_packet, clients))
-    fresh = all(gets_packet_every_frame(c) or isinstance(c.queue, NoQueue) for c in clients)
-    constant = {
-        "backlog": single or hidden,
-        "system_time": (single and fresh and not topology.has_relays) or hidden,
-        "belief": all(isinstance(edge.channel, BernoulliChannel) for edge in topology.edges),
-        "in_flight": True,
-        **dict.fromkeys(AGE_INPUTS, True),
-    }
-    return all(n == "age" or n in FIXED_INPUTS or constant.get(n) for n in policy.inputs)
+    steady = steady_inputs(scenario, scheduled=policy.is_scheduled)
+    return {"age", *AGE_INPUTS, *FIXED_INPUTS, *steady}.issuperset(policy.inputs)
 
 
 class ByAge:
@@ -45,11 +32,11 @@ class ByAge:
         fixed = {
             name: FIXED_INPUTS[name](scenario) for name in policy.inputs if name in FIXED_INPUTS
         }
+        fixed |= steady_inputs(scenario, scheduled=policy.is_scheduled)
         self._of_age = {n: AGE_INPUTS[n](scenario) for n in policy.inputs if n in AGE_INPUTS}
         self._known = [
             {name: values[link] for name, values in fixed.items()}
-            | {"system_time": 0, "backlog": 1, "in_flight": 0, "belief": p}
-            for link, p in enumerate(scenario.topology.p)
+            for link in range(len(self._names))
         ]
 
     def _row(self, link: int, slot: int, cap: int, *, strict: bool) -> list[Any]:

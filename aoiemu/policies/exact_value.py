@@ -18,7 +18,7 @@ from aoiemu.model.totals import ewsaoi_of
 from aoiemu.policies.base import ResolvedPolicy
 from aoiemu.policies.by_age import ByAge
 from aoiemu.policies.cyclic import CyclicPolicy
-from aoiemu.policies.knowledge import ACCOUNT_INPUTS
+from aoiemu.policies.inputs import COUNTED_INPUTS, DRAWN_INPUTS
 from aoiemu.policies.lookup import BUILT_IN
 from aoiemu.policies.optimal import OptimalPolicy
 from aoiemu.policies.priority import PriorityPolicy
@@ -124,6 +124,8 @@ def _by_age(scenario: Scenario, policy: ResolvedPolicy) -> ByAge:
         raise NotApplicable(
             "needs a policy whose only state is the ages, and a class may keep more"
         )
-    for name in {"frame", "last_delivery", *ACCOUNT_INPUTS}.intersection(policy.inputs):
+    for name in {"frame", "last_delivery", *COUNTED_INPUTS, *DRAWN_INPUTS}.intersection(
+        policy.inputs
+    ):
         raise NotApplicable(f"needs a policy whose only state is the ages, but it uses `{name}`")
     return ByAge(scenario, policy)

@@ -4,6 +4,10 @@ Each is the only copy of its formula: the emulator, the compiled engine and the 
 all call it. Its docstring says what it assumes.
 """
 
+import math
+
+from aoiemu.exact.shares import frame_success
+
 
 def greedy(age: int) -> float:
     """The oldest client. Assumes nothing, and is optimal if all clients are alike."""
@@ -15,7 +19,7 @@ def round_robin(age: int, last_delivery: int, frame: int, slots_per_frame: int) 
     return age * frame * slots_per_frame - last_delivery  # last_delivery never outweighs a frame
 
 
-def max_weight(age: int, system_time: int, p: float, weight: float) -> float:
+def max_weight(age: int, p: float, weight: float = 1.0, system_time: int = 0) -> float:
     """The largest expected drop in weighted squared age: p * weight * h (h + 2) for a new packet.
 
     Assumes Bernoulli channels; on others it uses their long-run p.
@@ -23,7 +27,9 @@ def max_weight(age: int, system_time: int, p: float, weight: float) -> float:
     return p * weight * ((age - system_time) * (age + system_time + 2))
 
 
-def max_weight_linear(age: int, system_time: int, weight: float, best_share: float) -> float:
+def max_weight_linear(
+    age: int, best_share: float, weight: float = 1.0, system_time: int = 0
+) -> float:
     """The largest drop in weighted age, scaled by the randomized policy's best share.
 
     Assumes T = 1, Bernoulli arrivals and Bernoulli channels; otherwise it uses their long-run
@@ -35,20 +41,21 @@ def max_weight_linear(age: int, system_time: int, weight: float, best_share: flo
 
 def whittle(
     age: int,
-    system_time: int,
     p: float,
-    weight: float,
-    p_frame: float,
-    arrival_rate: float,
-    expires: bool,
+    weight: float = 1.0,
+    system_time: int = 0,
+    p_frame: float | None = None,
+    arrival_rate: float = 1.0,
+    expires: bool = False,
 ) -> float:
     """Whittle's index: equation (57), or the index for arrivals on the same scale.
 
     With Bernoulli arrivals at T = 1 it is exact for queue `none`, and Sun et al.'s approximation
     for `latest`. Beyond that it is a heuristic: at T > 1 the chance of delivery within a frame
     stands in for p, other queues are treated as `latest`, and other arrivals and channels by
-    their long-run rates.
+    their long-run rates. `p_frame` is p unless it is given, as at T = 1.
     """
+    p_frame = p if p_frame is None else p_frame
     if expires or (arrival_rate == 1 and system_time == 0):
         return p * weight * age * (age + (2 / (p_frame * arrival_rate) - 1))
     wait = 1 / arrival_rate + 1 / p_frame - 1  # mean frames from one delivery to the next
@@ -59,7 +66,7 @@ def whittle(
     return p * weight * x * (x + 2 * wait - 1)
 
 
-def belief(age: int, system_time: int, weight: float, belief: float) -> float:
+def belief(age: int, belief: float, weight: float = 1.0, system_time: int = 0) -> float:
     """The largest expected drop in weighted age, given all feedback heard so far.
 
     Assumes that a Gilbert-Elliott channel's parameters are known. On other channels the belief
@@ -68,7 +75,7 @@ def belief(age: int, system_time: int, weight: float, belief: float) -> float:
     return weight * belief * (age - system_time)
 
 
-def age_difference(age: int, system_time: int, p: float, weight: float) -> float:
+def age_difference(age: int, p: float, weight: float = 1.0, system_time: int = 0) -> float:
     """The largest expected drop in weighted age at a link's far end. Made for relays."""
     return weight * p * (age - system_time)
 
@@ -86,35 +93,50 @@ def threshold_aloha(
     return aloha(client_count, probability) if is_due else 0.0
 
 
-def whittle_with_costs(break_even: float, price: float, belief: float) -> float | None:
-    """What `whittle` becomes under costs of age or observed channels: the index above the price."""
-    return break_even - price if break_even >= price and belief > 0 else None
-
-
-def whittle_with_prices(
-    age: int,
-    system_time: int,
-    p: float,
-    weight: float,
-    p_frame: float,
-    arrival_rate: float,
-    expires: bool,
-    price: float,
-) -> float | None:
-    """The same under prices alone. Half of (57) is the price at which a client breaks even."""
-    index = whittle(age, system_time, p, weight, p_frame, arrival_rate, expires) / 2
-    return index - price if index >= price else None
-
-
 def max_weight_debt(
     age: int,
-    system_time: int,
     p: float,
-    weight: float,
     throughput_debt: float,
     attempt_debt: float,
+    weight: float = 1.0,
+    system_time: int = 0,
     v: float = 1.0,
 ) -> float | None:
     """Max-Weight with the constraints' debts, which `v` weighs. It holds back below a gain of 0."""
-    gain = max_weight(age, system_time, p, weight) / 2 + v * (p * throughput_debt - attempt_debt)
+    gain = max_weight(age, p, weight, system_time) / 2 + v * (p * throughput_debt - attempt_debt)
     return gain if gain > 0 else None
+
+
+def ucb(
+    age: int,
+    attempts: int,
+    successes: int,
+    frame: int,
+    weight: float = 1.0,
+    system_time: int = 0,
+    slots_per_frame: int = 1,
+    arrival_rate: float = 1.0,
+    expires: bool = False,
+    exploration: float = 2.0,
+) -> float:
+    """Whittle's index at an upper confidence bound on p. Assumes Bernoulli channels."""
+    p = 1.0
+    if attempts:
+        p = min(p, successes / attempts + math.sqrt(exploration * math.log(frame + 1) / attempts))
+    return whittle(
+        age, p, weight, system_time, frame_success(p, slots_per_frame), arrival_rate, expires
+    )
+
+
+def thompson(
+    age: int,
+    sampled_p: float,
+    weight: float = 1.0,
+    system_time: int = 0,
+    slots_per_frame: int = 1,
+    arrival_rate: float = 1.0,
+    expires: bool = False,
+) -> float:
+    """Whittle's index at a draw from the posterior of p. Assumes Bernoulli channels."""
+    p_frame = frame_success(sampled_p, slots_per_frame)
+    return whittle(age, sampled_p, weight, system_time, p_frame, arrival_rate, expires)

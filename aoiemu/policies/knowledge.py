@@ -2,59 +2,16 @@
 
 from collections import deque
 from collections.abc import Callable, Collection, Sequence
-from functools import partial
 from typing import Any
 
-from aoiemu.exact.indices import indices_of
-from aoiemu.exact.shares import best_shares, frame_success
-from aoiemu.model.costs import cost_at
-from aoiemu.model.queues import NoQueue
-from aoiemu.model.scenario import Client, Scenario, has_accounts, renews_in_lockstep
+from aoiemu.exact.playbook import place_on
+from aoiemu.model.scenario import Scenario, has_accounts, renews_in_lockstep
+from aoiemu.model.streams import Streams
 from aoiemu.model.two_state import state_index
 from aoiemu.policies.accounts import Accounts
 from aoiemu.policies.beliefs import Observed, beliefs_about
-
-Input = Callable[[Scenario], Sequence[Any]]
-
-
-def _of_client(value: Callable[[Client], Any]) -> Input:
-    return lambda s: [value(s.clients[link.client]) for link in s.topology.links]
-
-
-# The inputs that a priority function may name, for each link. docs/policies.md explains each.
-FIXED_INPUTS: dict[str, Input] = {
-    "p": lambda s: s.topology.p,
-    "weight": _of_client(lambda client: client.weight),
-    "p_frame": lambda s: [frame_success(p, s.slots_per_frame) for p in s.topology.p],
-    "arrival_rate": _of_client(lambda client: float(client.arrivals.rate)),
-    "best_share": best_shares,
-    "expires": lambda s: [
-        link.hop == 1 and isinstance(s.clients[link.client].queue, NoQueue)
-        for link in s.topology.links
-    ],
-    "index": lambda s: [link.client for link in s.topology.links],
-    "slots_per_frame": lambda s: [s.slots_per_frame] * len(s.topology.links),
-    "hop": lambda s: [link.hop for link in s.topology.links],
-    "hops": lambda s: [link.hops for link in s.topology.links],
-    "client_count": lambda s: [len(s.clients)] * len(s.topology.links),
-    "price": _of_client(lambda client: client.price),
-}
-AGE_INPUTS: dict[str, Callable[[Scenario], Sequence[Callable[[int], float]]]] = {
-    "cost": _of_client(lambda client: partial(cost_at, client.cost)),
-    "break_even": indices_of,
-}
-"""These follow from a link's age."""
-ACCOUNT_INPUTS = ("energy", "throughput_debt", "attempt_debt")
-CHANGING_INPUTS = (
-    *("age", "system_time", "backlog", "in_flight", "last_delivery", "belief", "frame", "slot"),
-)
-INPUTS = (*CHANGING_INPUTS, *FIXED_INPUTS, *AGE_INPUTS, *ACCOUNT_INPUTS)
-FIRST_INPUTS = (
-    *("age", "system_time", "backlog", "in_flight", "last_delivery", "belief", "frame", "slot"),
-    *("p", "weight", "p_frame", "arrival_rate", "best_share", "expires", "index"),
-    "slots_per_frame",
-)
-"""Those of the first release, which are given even to a parameter that has a default."""
+from aoiemu.policies.draws import Draws
+from aoiemu.policies.inputs import ACCOUNT_INPUTS, AGE_INPUTS, FIXED_INPUTS
 
 Column = Callable[[Sequence[int]], Sequence[Any]]
 
@@ -65,7 +22,7 @@ class Knowledge:
     Where nobody schedules, each sender sees its own queue, so polling hides nothing.
     """
 
-    def __init__(self, scenario: Scenario, *, scheduled: bool = True) -> None:
+    def __init__(self, scenario: Scenario, replication: int, *, scheduled: bool = True) -> None:
         self._scenario, self._links = scenario, scenario.topology.links
         count = len(self._links)
         self._lockstep, self._blind = renews_in_lockstep(scenario), scenario.polling and scheduled
@@ -81,7 +38,9 @@ class Knowledge:
         self.queues: dict[int, deque[int]] = {}
         """All the packets of the links whose queue can hold several."""
         self.in_flight = [0] * count
-        self._last_delivery = [0] * count
+        self.is_scheduled = scheduled
+        self._last_delivery, self._attempts, self._successes = [0] * count, [0] * count, [0] * count
+        self._draws = Draws(Streams(scenario.seed, replication))
         # The freshest packet that each link's far end is known to have held as the frame began.
         self._held = [1 - scenario.clients[link.client].initial_age for link in self._links]
         self._acknowledged: list[tuple[int, int]] = []
@@ -103,7 +62,9 @@ class Knowledge:
 
     def learn(self, link: int, packet: int, sent: int, delivered: bool) -> None:
         """Take in how a channel treated a transmission made in slot `sent` of the run."""
+        self._attempts[link] += 1
         if delivered:
+            self._successes[link] += 1
             self._acknowledged.append((link, packet))
             self._last_delivery[link] = sent
             if self.accounts:
@@ -117,6 +78,16 @@ class Knowledge:
 
     def age(self, link: int) -> int:
         return self.frame - self._held[link]
+
+    def place(self, link: int, axes: Any) -> int:
+        """Where the link's state lies on these axes of a chain."""
+        packet, belief = (
+            self.next_packet.get(link, 0),
+            self._beliefs_by_hop.get(self._links[link].edge),
+        )
+        energy = self.accounts.energy[self._links[link].client] if self.accounts else 0
+        state = belief.state if isinstance(belief, Observed) else 0
+        return int(place_on(axes, self.age(link), self.frame - packet, packet, state, energy))
 
     def column(self, name: str) -> Column:
         """A function that gives one input's present values for some links, in index order."""
@@ -136,6 +107,10 @@ class Knowledge:
             "backlog": self._backlogs,
             "in_flight": _picker(self.in_flight),
             "last_delivery": _picker(self._last_delivery),
+            "attempts": _picker(self._attempts),
+            "successes": _picker(self._successes),
+            "uniform": lambda links: [self._draws.uniform(link, self.now) for link in links],
+            "sampled_p": self._sampled_p,
             "belief": self._beliefs,
             "frame": lambda links: [self.frame] * len(links),
             "slot": lambda links: [self.slot] * len(links),
@@ -157,6 +132,10 @@ class Knowledge:
     def _backlogs(self, links: Sequence[int]) -> list[int]:
         queues = self.queues
         return [len(queues[i]) if i in queues else int(i in self.next_packet) for i in links]
+
+    def _sampled_p(self, links: Sequence[int]) -> list[float]:
+        draw, now = self._draws.sampled_p, self.now
+        return [draw(link, now, self._attempts[link], self._successes[link]) for link in links]
 
     def _beliefs(self, links: Sequence[int]) -> list[float]:
         now, p, known = self.now, self._scenario.topology.p, self._beliefs_by_hop

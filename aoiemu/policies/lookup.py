@@ -30,6 +30,7 @@ _WITH_PARAMETERS = re.compile(r"((?:.*:)?\s*\w+)\s*(\(.*\))\s*", re.DOTALL)
 _CHECKS: dict[str, Callable[[str, object], object]] = {
     "probability": checks.probability,
     "v": checks.positive,
+    "exploration": checks.positive,
     "min_age": lambda name, value: checks.integer(name, value, 0, MAX_FRAMES),
 }
 """For the parameters of the built-in policies."""
@@ -56,6 +57,8 @@ BUILT_IN: dict[str, ResolvedPolicy] = {
         _formula(formulas.age_difference),
         _formula(formulas.aloha, RandomAccessPolicy),
         _formula(formulas.threshold_aloha, RandomAccessPolicy),
+        _formula(formulas.ucb),
+        _formula(formulas.thompson),
     )
 }
 

@@ -1,10 +1,12 @@
 """The dynamic program's decisions, as a scheduler."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from aoiemu.exact.assumptions import NotApplicable
+from aoiemu.exact.playbook import AXES, Playbook, planned_links
 from aoiemu.exact.problem import SOLVER_HANDLES, Problem
 from aoiemu.exact.solver import optimum
 from aoiemu.model.features import Features
@@ -15,20 +17,34 @@ from aoiemu.policies.knowledge import Knowledge
 
 @dataclass(frozen=True)
 class OptimalPolicy(ResolvedPolicy):
+    planned_for: Scenario | None = None
+    """It stays if an audit runs only the opening frames."""
+
     @property
     def handles(self) -> Features:
         return SOLVER_HANDLES
 
-    def start(self, scenario: Scenario, knowledge: Knowledge, rng: np.random.Generator) -> Decider:
+    def adapted(self, scenario: Scenario) -> Self:
+        return replace(self, planned_for=self.planned_for or scenario)
+
+    def playbook(self, scenario: Scenario) -> Playbook:
         try:
-            _, plan = optimum(Problem.of(scenario, long_run=False))
+            return optimum(Problem.of(self.planned_for or scenario, long_run=False))[1].playbook
         except NotApplicable as error:
             raise NotApplicable(f"the dynamic program {error}") from None
-        everyone, ages = range(len(scenario.clients)), knowledge.column("age")
+
+    def start(self, scenario: Scenario, knowledge: Knowledge, rng: np.random.Generator) -> Decider:
+        book, everyone = self.playbook(scenario), range(len(scenario.topology.links))
+        book = book._replace(
+            axes=[dict(zip(AXES.names or (), row, strict=True)) for row in book.axes.tolist()]
+        )
+        frames = (self.planned_for or scenario).frames
 
         def select() -> list[int]:
-            served = frozenset(everyone).difference(knowledge.next_packet)
-            frames_left = scenario.frames - knowledge.frame + 1
-            return [plan.pick(frames_left, knowledge.slot, served, ages(everyone))]
+            places = [knowledge.place(link, book.axes[link]) for link in everyone]
+            served = sum(1 << link for link in everyone if link not in knowledge.next_packet)
+            when = scenario.slots_per_frame, knowledge.slot, frames - knowledge.frame + 1
+            bits = planned_links(book, places, served, *when)
+            return [link for link in everyone if bits >> link & 1 and link in knowledge.candidates]
 
         return Decider(select)

@@ -17,7 +17,8 @@ from aoiemu.model.limits import MAX_SEARCHED_LINKS
 from aoiemu.model.medium import groups_of
 from aoiemu.model.scenario import Scenario, holds_one_packet
 from aoiemu.policies.base import Decider, ResolvedPolicy, fields_of
-from aoiemu.policies.knowledge import AGE_INPUTS, FIRST_INPUTS, INPUTS, Knowledge
+from aoiemu.policies.inputs import AGE_INPUTS, COUNTED_INPUTS, DRAWN_INPUTS, FIRST_INPUTS, INPUTS
+from aoiemu.policies.knowledge import Knowledge
 from aoiemu.policies.selection import take_greedily, take_highest_total
 
 PriorityFunction = Callable[..., float | None]
@@ -126,7 +127,7 @@ class PriorityPolicy(ResolvedPolicy):
     def holds_for_a_frame(self, scenario: Scenario) -> bool:
         """Is a waiting client's priority sure not to change within a frame?"""
         return (
-            {"slot", "belief", "energy"}.isdisjoint(self.inputs)
+            {"slot", "belief", "energy", *COUNTED_INPUTS, *DRAWN_INPUTS}.isdisjoint(self.inputs)
             and not (scenario.polling or scenario.topology.has_relays)
             and all(holds_one_packet(c) and c.feedback.is_perfect for c in scenario.clients)
         )

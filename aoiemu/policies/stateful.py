@@ -14,7 +14,8 @@ from aoiemu.errors import InputError, brief, first_few
 from aoiemu.model.scenario import Scenario, has_age_costs
 from aoiemu.model.topology import Limit, Topology
 from aoiemu.policies.base import Decider, ResolvedPolicy, fields_of
-from aoiemu.policies.knowledge import ACCOUNT_INPUTS, CHANGING_INPUTS, FIXED_INPUTS, Knowledge
+from aoiemu.policies.inputs import FIXED_INPUTS, INPUTS, steady_inputs
+from aoiemu.policies.knowledge import Knowledge
 
 
 class PolicyView(NamedTuple):
@@ -54,6 +55,8 @@ class PolicyView(NamedTuple):
     energy: tuple[int, ...] = ()
     throughput_debt: tuple[float, ...] = ()
     attempt_debt: tuple[float, ...] = ()
+    attempts: tuple[int, ...] = ()
+    successes: tuple[int, ...] = ()
 
     def allows(self, links: Iterable[int]) -> bool:
         """Whether these links may send together."""
@@ -111,20 +114,29 @@ def viewer(
     fixed |= {"name": topology.names, "slots_per_frame": scenario.slots_per_frame, "rng": rng}
     fixed |= {"client": tuple(link.client for link in topology.links)}
     fixed |= {"transmissions_per_slot": topology.most, "limits": topology.binding_limits}
-    columns = {name: knowledge.column(name) for name in CHANGING_INPUTS}
-    del columns["frame"], columns["slot"]
-    accounts = {name: knowledge.column(name) for name in ACCOUNT_INPUTS}
-    if knowledge.accounts:
-        columns |= accounts
-    else:
-        fixed |= {name: tuple(get(everyone)) for name, get in accounts.items()}
-    columns |= {"cost": knowledge.column("cost")} if has_age_costs(scenario) else {}
+    for name, steady in steady_inputs(scenario, scheduled=True).items():
+        if name not in ("backlog", "system_time"):  # a view has the empty links too
+            fixed[name] = tuple(steady)
+    fields, values = PolicyView._fields, [fixed.get(name) for name in PolicyView._fields]
+    age_at, cost_at, is_linear = (
+        fields.index("age"),
+        fields.index("cost"),
+        not has_age_costs(scenario),
+    )
+    fixed |= dict.fromkeys(["frame", "slot", *["cost"] * is_linear])
+    columns = [
+        (at, knowledge.column(name))
+        for at, name in enumerate(fields)
+        if name in INPUTS and name not in fixed
+    ]
 
     def view() -> PolicyView:
-        waiting = tuple(sorted(knowledge.candidates))
-        changing: dict[str, Any] = {name: tuple(get(everyone)) for name, get in columns.items()}
-        changing.setdefault("cost", changing["age"])
-        return PolicyView(knowledge.frame, knowledge.slot, waiting, **changing, **fixed)
+        values[:3] = knowledge.frame, knowledge.slot, tuple(sorted(knowledge.candidates))
+        for at, column in columns:
+            values[at] = tuple(column(everyone))
+        if is_linear:
+            values[cost_at] = values[age_at]
+        return tuple.__new__(PolicyView, values)
 
     return view
 
@@ -132,6 +144,8 @@ def viewer(
 def _checked_picks(answer: Any, topology: Topology, knowledge: Knowledge) -> list[int]:
     if answer is None:
         return []
+    if type(answer) is int and answer in knowledge.candidates:
+        return [answer]
     several = isinstance(answer, Iterable) and not isinstance(answer, str | Mapping)
     picks, names = list(answer) if several else [answer], topology.names
     for pick in picks:
@@ -142,7 +156,7 @@ def _checked_picks(answer: Any, topology: Topology, knowledge: Knowledge) -> lis
                 f"it picked index {pick}, but the indices run from 0 to {len(names) - 1}"
             )
         if int(pick) not in knowledge.candidates:
-            lack = "energy" if int(pick) in knowledge.next_packet else "packet"
+            lack = "energy" if knowledge.column("backlog")([int(pick)])[0] else "packet"
             raise InputError(f"it picked index {pick} (client {names[pick]}), which has no {lack}")
     links = sorted(map(int, picks))
     if len(links) > 1:

@@ -115,7 +115,7 @@ def _decoupled(
     slots = scenario.slots_per_frame
     return {
         name: Decoupled(
-            {age: whittle(age, 0, p, weight, frame_success(p, slots), 1.0, False) for age in ages},
+            {age: whittle(age, p, weight, p_frame=frame_success(p, slots)) for age in ages},
             None if charge is None else closed_forms.decoupled_threshold(p, weight, slots, charge),
         )
         for name, p, weight in zip(scenario.names, scenario.p, scenario.weights, strict=True)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from aoiemu.model.scenario import Scenario, has_age_costs
-from aoiemu.policies import formulas
+from aoiemu.policies.formulas import whittle
 from aoiemu.policies.priority import PriorityPolicy
 
 
@@ -12,7 +12,27 @@ from aoiemu.policies.priority import PriorityPolicy
 class WhittlePolicy(PriorityPolicy):
     def adapted(self, scenario: Scenario) -> Self:
         if scenario.topology.observed or has_age_costs(scenario):
-            return replace(self, function=formulas.whittle_with_costs)
+            return replace(self, function=whittle_with_costs)
         if any(client.price for client in scenario.clients):
-            return replace(self, function=formulas.whittle_with_prices)
+            return replace(self, function=whittle_with_prices)
         return self
+
+
+def whittle_with_costs(break_even: float, price: float, belief: float) -> float | None:
+    """What `whittle` becomes under costs of age or observed channels: the index above the price."""
+    return break_even - price if break_even >= price and belief > 0 else None
+
+
+def whittle_with_prices(
+    age: int,
+    system_time: int,
+    p: float,
+    weight: float,
+    p_frame: float,
+    arrival_rate: float,
+    expires: bool,
+    price: float,
+) -> float | None:
+    """The same under prices alone. Half of (57) is the price at which a client breaks even."""
+    index = whittle(age, p, weight, system_time, p_frame, arrival_rate, expires) / 2
+    return index - price if index >= price else None

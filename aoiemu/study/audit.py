@@ -4,10 +4,13 @@ The two are equal by design and by test. This catches what neither can foresee: 
 numba, an odd processor, damaged machine code.
 """
 
+import copy
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
+from functools import partial
+from inspect import Parameter, Signature
 from itertools import chain
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,7 +19,12 @@ from aoiemu.analysis.recorder import record
 from aoiemu.emulator.network import emulate
 from aoiemu.errors import InputError
 from aoiemu.model.scenario import Scenario
-from aoiemu.policies.base import ResolvedPolicy
+from aoiemu.policies.agent import AgentPolicy
+from aoiemu.policies.base import Outcome, ResolvedPolicy
+from aoiemu.policies.inputs import INPUTS
+from aoiemu.policies.priority import PriorityPolicy
+from aoiemu.policies.random_access import RandomAccessPolicy
+from aoiemu.policies.stateful import PolicyView, StatefulPolicy
 from aoiemu.study.effort import rough_seconds
 
 if TYPE_CHECKING:
@@ -32,7 +40,54 @@ def opening(scenario: Scenario, runs: int) -> Scenario:
     affordable = runs * rough_seconds(scenario, True) / rough_seconds(scenario, False)
     slots = max(_FEWEST_SLOTS, _SHARE_OF_TIME * affordable * scenario.slots)
     frames = min(scenario.frames, max(1, int(slots) // scenario.slots_per_frame))
-    return replace(scenario, frames=frames, warmup=scenario.warmup * frames // scenario.frames)
+    shorter = copy.copy(scenario)  # with its links, which are slow to work out for many clients
+    vars(shorter).update(frames=frames, warmup=scenario.warmup * frames // scenario.frames)
+    return shorter
+
+
+def stand_in(scenario: Scenario, policy: ResolvedPolicy) -> ResolvedPolicy:
+    """For a policy that is called in Python: one whose decisions follow from all that it is told.
+
+    The policy itself is the same code in both engines, and an audit must not disturb its state.
+    """
+    if isinstance(policy, AgentPolicy):
+        return replace(policy, code=partial(_scrambled_actions, policy))
+    if not isinstance(policy, PriorityPolicy):
+        return StatefulPolicy(policy.name, _Scrambler)
+
+    def scrambled(*inputs: object) -> float:
+        return hash(inputs) % 997 / 997
+
+    names = policy.adapted(scenario).inputs
+    parameters = [Parameter(name, Parameter.POSITIONAL_OR_KEYWORD) for name in names]
+    vars(scrambled)["__signature__"] = Signature(parameters)
+    kind = PriorityPolicy if policy.is_scheduled else RandomAccessPolicy
+    return kind(policy.name, scrambled, scrambled, policy.highest_total)
+
+
+def _scrambled_actions(agent: AgentPolicy, observations: Any) -> Any:
+    links = agent.links
+    numbers = np.array(
+        [[hash((link, *row)) for link in range(links)] for row in observations.tolist()]
+    )
+    return numbers % 2 if agent.acts_in_flags else numbers[:, 0] % (links + 1)
+
+
+class _Scrambler:
+    def __init__(self) -> None:
+        self._heard = 0
+
+    def hear(self, outcome: Outcome) -> None:
+        self._heard = hash((self._heard, outcome))
+
+    def select(self, view: PolicyView) -> list[int]:
+        seen = hash(
+            (self._heard, *(getattr(view, name) for name in view._fields if name in INPUTS))
+        )
+        order, picks = sorted(view.waiting, key=lambda link: hash((seen, link))), list[int]()
+        for link in order[: min(8, view.transmissions_per_slot)]:
+            picks += [link] * view.allows([*picks, link])
+        return picks
 
 
 def mismatch(

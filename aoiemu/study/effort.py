@@ -1,5 +1,6 @@
 """How long work takes, roughly. It sizes tasks and audits, and has no bearing on results."""
 
+from aoiemu.model.features import PAPER, features_of
 from aoiemu.model.scenario import Scenario
 
 
@@ -8,5 +9,7 @@ def rough_seconds(scenario: Scenario, compiled: bool) -> float:
     links = len(scenario.topology.links)
     sent = min(scenario.topology.most, links if scenario.topology.limits == () else 1 + links // 4)
     if compiled:
-        return 1e-9 * (scenario.slots * (20 * sent + 2 * links) + 200 * links)
+        is_shortlisted = sent == 1 and not features_of(scenario).keys() - PAPER  # most likely
+        looked_at = min(links, 150) if is_shortlisted else links
+        return 1e-9 * (scenario.slots * (20 * sent + 1.5 * looked_at) + 200 * links)
     return 1e-7 * (scenario.slots * (80 * sent + links) + 1000 * links)

@@ -57,11 +57,11 @@ class Executors(ExitStack):
         """Answers in the order they come. A task that is no longer `wanted` is not started."""
         pooled, here = deque[Task](), list[Task]()
         for task in tasks:
-            spread = not task.compiled and self.workers > 1 and worth_spawning
+            spread = task.is_in_python and self.workers > 1 and worth_spawning
             if self._needs_a_process(task) or spread:
                 (pooled if self._parcel(task) else here).append(task)
             else:
-                (pooled if task.compiled else here).append(task)
+                (here if task.is_in_python else pooled).append(task)
         for task, answer in self._feed(pooled, wanted):
             if isinstance(answer, Refusal):
                 self._parcels[_cell_of(task)] = None
@@ -73,7 +73,7 @@ class Executors(ExitStack):
     def _needs_a_process(self, task: Task) -> bool:
         if self._cluster or self._control.time_limit:
             return True
-        if not task.compiled:
+        if task.is_in_python:
             return bool(own_code(task.scenario, task.policy))
         if _cell_of(task) not in self._harmless:
             try:
@@ -101,11 +101,18 @@ class Executors(ExitStack):
 
     def _submit(self, task: Task) -> Future[Any]:
         control = self._control
-        if task.compiled and not self._needs_a_process(task):  # the kernel releases the GIL
+        if not task.is_in_python and not self._needs_a_process(task):  # the kernel releases the GIL
             return self._threads.submit(perform, task._replace(control=control))
         if (parcel := self._parcel(task)) is None:
             return self._threads.submit(Refusal)
-        order = Order(parcel, task.replications, task.compiled, task.recording, control.time_limit)
+        order = Order(
+            parcel,
+            task.replications,
+            task.compiled,
+            task.recording,
+            control.time_limit,
+            task.called,
+        )
         if self._cluster:
             return self._cluster.submit(order)
         return self._threads.submit(self._processes.fulfil, order, lambda: bool(control.stop[0]))

@@ -31,17 +31,31 @@ class Job:
 
     def tasks(self, multiple: int, recording: Recording) -> list[Task]:
         compiled, done = self.cell.engine == "compiled", self.cell.samples.replications
+        called = compiled and self.cell.is_called
         missing = np.setdiff1d(np.arange(self.runs), done, assume_unique=True)
-        seconds, clients = rough_seconds(self.scenario, compiled), len(self.scenario.topology.links)
+        seconds, clients = (
+            rough_seconds(self.scenario, compiled and not called),
+            len(self.scenario.topology.links),
+        )
         values = clients + recording.points / 20  # a client has about twenty totals
         needed = len(missing) * max(seconds / _TASK_SECONDS, values / _TASK_VALUES)
         # Equal tasks, in a number that the workers share evenly, leave none of them waiting.
         count = multiple * max(1, math.ceil(needed / multiple))
         step = max(1, math.ceil(len(missing) / count))
+        step = (
+            max(step, int(_TASK_VALUES / values)) if self.policy.is_opaque else step
+        )  # it batches
         stretches = np.split(missing, np.flatnonzero(np.diff(missing) > 1) + 1)
         ranges = [range(stretch[0], stretch[-1] + 1) for stretch in stretches if len(stretch)]
         return [
-            Task(self.scenario, self.policy, each[start : start + step], compiled, recording)
+            Task(
+                self.scenario,
+                self.policy,
+                each[start : start + step],
+                compiled,
+                recording,
+                called=called,
+            )
             for each in ranges
             for start in range(0, len(each), step)
         ]
@@ -51,7 +65,7 @@ class Job:
         return self.is_current(task) and task.replications[0] < self._failed_at
 
     def is_current(self, task: Task) -> bool:
-        return task.compiled == (self.cell.engine == "compiled")
+        return (task.compiled, task.called) == (self.cell.engine == "compiled", self.cell.is_called)
 
     def start_again(self, cell: Cell) -> None:
         """In another engine, with nothing left of the first."""

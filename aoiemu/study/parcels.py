@@ -36,7 +36,7 @@ class Parcel(NamedTuple):
 def pack(scenario: Scenario, policy: ResolvedPolicy) -> Parcel | None:
     """None if it must stay in this process, say for holding an open file."""
     code = Fingerprint(own_code(scenario, policy))
-    if code.holds_generator:  # every copy would draw the same numbers
+    if policy.is_opaque or code.holds_generator:  # every copy would draw the same numbers
         return None
     modules = {each for each in code.modules if sys.modules.get(each.__name__) is each}
     local = {each for each in modules if not is_installed(str(vars(each).get("__file__")))}

@@ -33,6 +33,8 @@ class Cell:
     """Why its numbers, or their intervals, may mislead."""
     has_cost: bool = True
     """False if that overflows, or has no finite mean."""
+    is_called: bool = False
+    """The compiled engine calls its policy in Python."""
 
 
 @dataclass
@@ -80,7 +82,7 @@ def key_of(
     # What a user's code draws from its `rng` may change with NumPy.
     name = policy.name if policy.code is None else policy.rule
     found = Fingerprint((known, name, code, code and np.__version__))
-    return None if found.holds_generator else found.digest
+    return None if found.holds_generator or policy.is_opaque else found.digest
 
 
 def plan_of(study: Study) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from aoiemu.analysis.objectives import constraints_of, missed
-from aoiemu.compiled.coverage import why_not_compiled
+from aoiemu.compiled.coverage import why_called, why_not_compiled
 from aoiemu.model.scenario import Scenario
 from aoiemu.policies.base import ResolvedPolicy
 from aoiemu.study.effort import rough_seconds
@@ -77,7 +77,9 @@ class Runner:
         if engine == "compiled" and (reason := why_not_compiled(scenario, policy)):
             self.notice(f"{label} runs in the emulator: {reason}")
             engine = "emulator"
-        return self._cell(scenario, label, policy, engine)
+        cell = self._cell(scenario, label, policy, engine)
+        cell.is_called = engine == "compiled" and bool(why_called(policy))
+        return cell
 
     def _cell(self, scenario: Scenario, label: str, policy: ResolvedPolicy, engine: Engine) -> Cell:
         key = key_of(scenario, policy, engine, self.study.recording) if self.store else ""
@@ -107,7 +109,7 @@ class Runner:
             (task, job) for job in jobs for task in job.tasks(tasks_a_job, self.study.recording)
         ]
         tasks, job_of = [task for task, _ in planned], {id(task): job for task, job in planned}
-        emulated = (task for task in tasks if not task.compiled)
+        emulated = (task for task in tasks if task.called or not task.compiled)
         seconds = sum(len(t.replications) * rough_seconds(t.scenario, False) for t in emulated)
         total, done = sum(job.runs for job in jobs), sum(len(job.cell.samples) for job in jobs)
         try:
@@ -135,6 +137,9 @@ class Runner:
             job.fail(task, answer.message)
         elif isinstance(answer, Done):
             self._keep(job, answer)
+        elif answer.called:
+            self.notice(f"{job.label} is called in Python, which is slower: {answer.reason}")
+            job.start_again(Cell(job.cell.key, "compiled", is_called=True))
         else:
             tell = self.notify if answer.failed_audit else self.notice
             tell(f"{job.label} runs in the emulator: {answer.reason}")

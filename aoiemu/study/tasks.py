@@ -1,16 +1,16 @@
 """A piece of a study's work, and how it is done wherever it runs."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from types import ModuleType
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from aoiemu.analysis.recorder import record
-from aoiemu.compiled.coverage import CannotCompile
+from aoiemu.compiled.coverage import CannotCompile, NeedsPython, takes_sets
 from aoiemu.emulator.network import emulate
-from aoiemu.errors import InputError, describe_exception
+from aoiemu.errors import InputError, describe_exception, within
 from aoiemu.model.recording import Recording, joined
 from aoiemu.model.scenario import Scenario, own_parts
 from aoiemu.policies.base import ResolvedPolicy, own_code
@@ -18,6 +18,9 @@ from aoiemu.study import audit
 from aoiemu.study.samples import Samples
 from aoiemu.tracking.libraries import source_digest
 from aoiemu.tracking.randomness import watch_randomness
+
+if TYPE_CHECKING:
+    from aoiemu.compiled.engine import Twin
 
 
 class Control:
@@ -31,10 +34,11 @@ class Control:
         """None between replications, as while compiling."""
 
     @contextmanager
-    def running(self, replications: range) -> Iterator[None]:
-        self.announce(replications)
+    def running(self, replications: range, is_work: bool = True) -> Iterator[None]:
+        """What is no work is a pause within it."""
+        self.announce(replications if is_work else None)
         yield
-        self.announce(None)
+        self.announce(None if is_work else replications)
 
 
 class Task(NamedTuple):
@@ -44,6 +48,12 @@ class Task(NamedTuple):
     compiled: bool
     recording: Recording = Recording()
     control: Control = Control()
+    called: bool = False
+    """The twin runs the network, and calls the policy in Python."""
+
+    @property
+    def is_in_python(self) -> bool:
+        return self.called or not self.compiled
 
 
 class Done(NamedTuple):
@@ -55,24 +65,31 @@ class Failure(NamedTuple):
     message: str
 
 
-class NeedsEmulator(NamedTuple):
+class Fallback(NamedTuple):
+    """The work must be done again: in the emulator, or with its policy `called`."""
+
     reason: str
     failed_audit: bool = False
+    called: bool = False
 
 
-Answer = Done | Failure | NeedsEmulator
+Answer = Done | Failure | Fallback
 
 
 def engine_digest() -> str:
     """Of all the code that a result depends on."""
-    return source_digest("model", "exact", "policies", "emulator", "analysis", "compiled", "study")
+    return source_digest(
+        "jit", "model", "exact", "policies", "emulator", "analysis", "compiled", "study"
+    )
 
 
 def compiled_engine(task: Task) -> ModuleType:
     try:
-        from aoiemu.compiled import engine  # numba is slow to load
+        from aoiemu.compiled import engine, machine  # numba is slow to load
 
-        engine.load_kernel(engine.takes_sets(task.scenario, task.policy, task.recording))
+        machine.load_kernel(
+            takes_sets(task.scenario, task.policy, task.recording, called=task.called)
+        )
     except Exception as error:  # say, a numba that does not support the installed NumPy
         cause = describe_exception(error).splitlines()[0][:200]
         raise CannotCompile(f"numba does not work here ({cause})") from None
@@ -88,7 +105,7 @@ def perform(task: Task) -> Answer:
     try:
         return _compiled(task) if task.compiled else _emulated(task)
     except CannotCompile as reason:
-        return NeedsEmulator(str(reason))
+        return Fallback(str(reason), called=isinstance(reason, NeedsPython))
     except InputError as error:
         return Failure(str(error))
     except MemoryError:
@@ -96,22 +113,36 @@ def perform(task: Task) -> Answer:
 
 
 def _compiled(task: Task) -> Answer:
-    scenario, policy, replications, _, recording, control = task
+    scenario, policy, replications, _, recording, control, called = task
     batch = replications[:1]
-    engine = compiled_engine(task)
-    twin = engine.Twin(scenario, policy, recording, lambda: control.running(batch), control.stop)
-    stretch = audit.opening(scenario, len(replications))
-    if subject := audit.mismatch(twin, stretch, policy, batch[0], control.running(batch)):
-        return NeedsEmulator(
+
+    def twin_of(policy: ResolvedPolicy) -> "Twin":
+        def timed(is_work: bool = True) -> AbstractContextManager[None]:
+            return control.running(batch, is_work)
+
+        twin: Twin = compiled_engine(task).Twin(
+            scenario, policy, recording, timed, control.stop, called=called
+        )
+        return twin
+
+    twin, stretch = twin_of(policy), audit.opening(scenario, len(replications))
+    probe = audit.stand_in(scenario, policy) if called else policy.adapted(scenario)
+    audited = twin_of(probe) if called else twin
+    if subject := audit.mismatch(audited, stretch, probe, batch[0], control.running(batch)):
+        return Fallback(
             f"in an audit of {spelt(batch)}, the compiled engine and the emulator disagree on "
             f"{subject}. No compiled result of it is kept. Please report this",
             failed_audit=True,
         )
-    pieces, step = [], 1 if control.time_limit else len(replications)
-    with watch_randomness(own_parts(scenario)) as randomness:  # a cost is called from Python
+    is_alone = control.time_limit or (called and not policy.is_opaque)
+    pieces, step = [], 1 if is_alone else len(replications)
+    with watch_randomness(
+        own_code(scenario, policy) if called else own_parts(scenario)
+    ) as randomness:
         for start in range(0, len(replications), step):
             batch = replications[start : start + step]
-            pieces.append(twin.run(batch))
+            with within(spelt(batch)):
+                pieces.append(twin.run(batch))
     return Done(Samples.of(replications, joined(pieces)), randomness.is_unseeded)
 
 

@@ -19,6 +19,7 @@ class Order(NamedTuple):
     compiled: bool
     recording: Recording
     time_limit: float | None
+    called: bool
 
 
 class Refusal:
@@ -56,7 +57,9 @@ def _fulfil(order: Order, answers: IO[bytes]) -> Answer | Refusal:
     if (contents := order.parcel.open()) is None:
         return Refusal()
     control = _Reporting(order.time_limit, answers)
-    return perform(Task(*contents, order.replications, order.compiled, order.recording, control))
+    return perform(
+        Task(*contents, order.replications, order.compiled, order.recording, control, order.called)
+    )
 
 
 def _follow(parent: int) -> None:

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from aoiemu.compiled.jit import checked
 from aoiemu.compiled.priorities.native import from_c_library, from_numpy
+from aoiemu.jit.parts import checked
 
 Number = tuple[float, int]
 

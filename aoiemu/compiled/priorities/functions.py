@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from aoiemu.compiled.jit import checked
 from aoiemu.compiled.priorities import arithmetic
 from aoiemu.compiled.priorities.arithmetic import (
     BOOL,
@@ -24,6 +23,7 @@ from aoiemu.compiled.priorities.arithmetic import (
     value_of,
 )
 from aoiemu.compiled.priorities.native import from_c_library, from_numpy
+from aoiemu.jit.parts import checked
 
 # Python has routines of its own for gamma, lgamma and hypot, so those are not here.
 _SHARED = "exp exp2 expm1 log log2 log10 log1p cbrt sin cos tan sinh cosh tanh"

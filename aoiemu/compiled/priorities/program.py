@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from aoiemu.compiled.coverage import CannotCompile
+from aoiemu.compiled.coverage import NeedsPython
 from aoiemu.compiled.priorities import arithmetic
 from aoiemu.compiled.priorities.arithmetic import EXACT_BELOW, KINDS, NUMPY, TABLE, WHOLE, Number
 from aoiemu.compiled.priorities.functions import FUNCTIONS
@@ -19,7 +19,7 @@ _MAX_POOL = 10**7
 
 @dataclass
 class Program:
-    """Its last function is `priority(pool, known, extra, frame, slot)`.
+    """Its last function is `priority(pool, known, extra, age, system_time, frame, slot)`.
 
     Parameters, globals and tables are read from the pool, so new values need no new code.
     """
@@ -34,9 +34,9 @@ class Program:
     def source(self) -> str:
         return "\n".join(line for line, _ in self.lines)
 
-    def load(self, decorator: Any) -> Any:
-        """`priority`, with `decorator` applied to it and to all that it calls."""
-        scope = _SCOPE | {"decorator": decorator}
+    def load(self, decorator: Any = lambda function: function, operations: Any = _SCOPE) -> Any:
+        """`priority`, with `decorator` applied to it and to its helpers."""
+        scope = operations | {"decorator": decorator}
         exec(compile(self.source, "<priority>", "exec"), scope)
         return scope["priority"]
 
@@ -51,10 +51,10 @@ class Program:
     def _number(self, value: Any, depth: int = 0) -> Number:
         if type(value) in KINDS:
             if KINDS[type(value)] & WHOLE and not -EXACT_BELOW < value < EXACT_BELOW:
-                raise CannotCompile(f"the whole number {brief(value)}, which is beyond 2**53")
+                raise NeedsPython(f"the whole number {brief(value)}, which is beyond 2**53")
             return float(value or 0), KINDS[type(value)]
         if not is_data(value) or depth > 8 or len(self.pool) + 2 * len(value) > _MAX_POOL:
-            raise CannotCompile(f"the {type(value).__name__} {brief(value)} as a value")
+            raise NeedsPython(f"the {type(value).__name__} {brief(value)} as a value")
         if id(value) not in self._tables:
             entries = [part for each in value for part in self._number(each, depth + 1)]
             kind = TABLE | NUMPY * isinstance(value, np.ndarray)

@@ -1,9 +1,8 @@
-"""Compiles a translated priority into a C function that scores all waiting clients.
+"""Compiles a translated priority into a C function that scores a list of links.
 
 The kernel takes that as a pointer, so a new policy never recompiles the kernel.
 """
 
-import ctypes
 import functools
 import hashlib
 import math
@@ -14,58 +13,61 @@ from typing import Any
 import numba
 import numpy as np
 
-from aoiemu.compiled.coverage import CannotCompile
-from aoiemu.compiled.jit import cached, checked
+from aoiemu.compiled.choice import may_send
+from aoiemu.compiled.coverage import NeedsPython
+from aoiemu.compiled.layout import Run, lane_of
 from aoiemu.compiled.priorities.program import Program
-from aoiemu.compiled.records import EXTRA, INPUT
-
-Scorer = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * 4, *[ctypes.c_int64] * 3)
-_SIGNATURE = "int64(voidptr, voidptr, voidptr, CPointer(float64), int64, int64, int64)"
+from aoiemu.jit.caching import cached
+from aoiemu.jit.parts import checked
 
 _compiled: dict[str, Any] = {}  # also keeps the machine code behind each pointer alive
 _priority: Any = None  # each compiled copy of _score_all gets its own
 
 
-def _score_all(
-    inputs_at: Any, extras_at: Any, scores_at: Any, pool: Any, count: int, frame: int, slot: int
-) -> int:
-    """Returns the client whose priority gave up, or -1."""
-    inputs = numba.carray(inputs_at, count, INPUT)
-    extras = numba.carray(extras_at, count, EXTRA)
-    scores = numba.carray(scores_at, count, np.double)
-    for index in range(count):
-        scores[index] = -math.inf
-        if inputs[index].backlog:
+def _score_all(address: int, start: int, count: int, frame: int, slot: int) -> int:
+    """Returns the link whose priority gave up, or -1."""
+    run = lane_of(address, 0)
+    for at in range(count):
+        index, run.scores[at] = run.listed[start + at], -math.inf
+        if may_send(run, index):
+            known, extra = run.inputs[index], run.extras[index]
+            age, waited = frame - known.held, frame - known.packet
             try:
-                scores[index] = _priority(pool, inputs[index], extras[index], frame, slot)
+                run.scores[at] = _priority(run.pool, known, extra, age, waited, frame, slot)
             except Exception:
-                return index
+                return int(index)
     return -1
 
 
-def compile_scorer(program: Program) -> Any:
+def compile_scorer(program: Program) -> int:
+    """Its address."""
     digest = hashlib.sha256(f"{np.__version__}\n{program.source}".encode()).hexdigest()[:32]
     if digest not in _compiled:
-        compiler = functools.partial(numba.cfunc, _SIGNATURE)
+        compiler = functools.partial(
+            numba.cfunc, "int64(int64, int64, int64, int64, int64)", _nrt=False
+        )
         try:
             scorer = cached(compiler, _score_all, digest, _priority=program.load(checked))
         except numba.NumbaError as error:
-            raise CannotCompile(f"numba cannot compile it ({type(error).__name__})") from None
+            raise NeedsPython(f"numba cannot compile it ({type(error).__name__})") from None
         _compiled.setdefault(digest, scorer)
-    return Scorer(_compiled[digest].address)
+    return int(_compiled[digest].address)
 
 
 def as_namespace(record: Any) -> SimpleNamespace:
     return SimpleNamespace(**dict(zip(record.dtype.names, record.item(), strict=True)))
 
 
-def why_it_gave_up(program: Program, inputs: Any, extras: Any, frame: int, slot: int) -> str:
+def why_it_gave_up(program: Program, run: Run) -> str:
     """Steps through the program again, to name the operation."""
-    known, pool = as_namespace(inputs), np.array(program.pool)
+    state = as_namespace(run.state[0, 0])
+    known, frame = as_namespace(run.inputs[0, state.fault]), state.frame
+    extra = as_namespace(run.extras[0, state.fault]) if run.extras.size else None
+    age = frame - known.held
     try:
-        program.load(lambda function: function)(pool, known, as_namespace(extras), frame, slot)
+        program.load()(run.pool, known, extra, age, frame - known.packet, frame, state.slot)
     except ValueError as error:
         steps = traceback.extract_tb(error.__traceback__)
         line = [step.lineno or 0 for step in steps if step.filename == "<priority>"][-1]
-        return f"{program.lines[line - 1][1]} {error}, at age {known.age} in frame {frame}"
+        return f"{program.lines[line - 1][1]} {error}, at age {age} in frame {frame}"
     return f"its compiled copy fails in frame {frame}"

@@ -10,21 +10,22 @@ import inspect
 import operator
 import re
 import types
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 from numba.core import analysis, compiler, ir, utils
 
-from aoiemu.compiled.coverage import CannotCompile
+from aoiemu.compiled.coverage import NeedsPython
+from aoiemu.compiled.layout import EXTRA, INPUT
 from aoiemu.compiled.priorities.arithmetic import BOOL, FLOAT, INT, UNBOUND
 from aoiemu.compiled.priorities.program import NAMES, Program, is_data
-from aoiemu.compiled.records import EXTRA, INPUT
-from aoiemu.policies.knowledge import AGE_INPUTS
+from aoiemu.policies.inputs import AGE_INPUTS
 from aoiemu.policies.priority import PriorityPolicy
 
 _MAX_LINES = 2000
+_NOT_KEPT = {"system_time", "backlog", "in_flight"}  # by the kernel, where they are steady
 _ZERO, _ONE = f"(0.0, {INT})", f"(1.0, {INT})"
 _STATEMENTS = {
     "IMPORT_NAME": "an import",
@@ -62,29 +63,32 @@ Value = str | list[str] | Fixed | Span
 """Text is an expression for one number, and a list is a tuple or list of them."""
 
 
-def translate(policy: PriorityPolicy) -> Program:
+def translate(policy: PriorityPolicy, steady: Mapping[str, Any] | None = None) -> Program:
+    """`steady` has the inputs that do not vary here, as `steady_inputs` gives them."""
     program = Program()
     inputs: dict[str, Value] = {name: _input(name) for name in policy.inputs}
+    for name in inputs.keys() & (steady := steady or {}).keys() & _NOT_KEPT:
+        inputs[name] = program.read(steady[name][0], literal=True)
     by_position = policy.formula is policy.function
     arguments = (list(inputs.values()), {}) if by_position else ([], inputs)
     writer = _Writer(program, ())
     try:
         priority = writer.number(writer.call(Fixed(policy.function, policy.name), *arguments))
-    except CannotCompile as error:
-        raise CannotCompile(
+    except NeedsPython as error:
+        raise NeedsPython(
             f"the compiled engine cannot be sure to match Python on {error}"
         ) from None
     writer.emit(f"return as_priority({priority})", "the priority")
-    writer.define("priority(pool, known, extra, frame, slot)")
+    writer.define("priority(pool, known, extra, age, system_time, frame, slot)")
     return program
 
 
 def _input(name: str) -> str:
-    if name in ("frame", "slot"):
+    if name in ("age", "system_time", "frame", "slot"):
         return f"(float({name}), {INT})"
     record, fields = ("known", INPUT) if name in (INPUT.names or ()) else ("extra", EXTRA)
-    kind = {"f": FLOAT, "i": INT, "b": BOOL}[fields[name].kind]
-    value = f"1.0 * {record}.{name}"
+    kind = BOOL if name == "expires" else FLOAT if fields[name].kind == "f" else INT
+    value = f"float({record}.{name})"
     return f"({f'not_nan({value})' if name in AGE_INPUTS else value}, {kind})"
 
 
@@ -109,7 +113,7 @@ class _Writer:
             self._refuse("so long a function")
 
     def _refuse(self, what: str) -> NoReturn:
-        raise CannotCompile(what + self._place)
+        raise NeedsPython(what + self._place)
 
     def _variable(self, name: str) -> str:
         return self._variables.setdefault(name, f"v{len(self._variables)}")
@@ -123,7 +127,7 @@ class _Writer:
         if isinstance(value, Fixed):
             try:
                 return self._program.read(value.value, literal=value.literal)
-            except CannotCompile as error:
+            except NeedsPython as error:
                 self._refuse(str(error))
         return value if isinstance(value, str) else self._refuse("a sequence in a number's place")
 

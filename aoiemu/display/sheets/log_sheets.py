@@ -100,4 +100,4 @@ def policy_check(result: "PolicyCheck") -> Sheet:
         sheet = [Table(f"FAULTS of {tried}", ["network", "fault", ""], rows, (0, 1, 2))]
     if result.compiled:
         return [*sheet, "Studies run it compiled."]
-    return [*sheet, f"Studies run it in the emulator {result.why_not_compiled}."]
+    return [*sheet, f"Studies call it in Python, which is slower: {result.why_not_compiled}."]

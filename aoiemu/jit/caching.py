@@ -1,4 +1,4 @@
-"""How this package calls numba."""
+"""Keeps compiled code on disk."""
 
 import contextlib
 import hashlib
@@ -6,42 +6,15 @@ import threading
 import types
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache
-from numba.extending import register_jitable
 
 from aoiemu.tracking.libraries import source_digest
 
-Function = TypeVar("Function", bound=Callable[..., Any])
-
-# Python allocates every array, so the kernel needs no reference counts, which would dominate it.
-OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy"}
-
+_SOURCES = ("jit", "compiled", "model", "exact", "policies")
 _compiling = threading.Lock()
-
-
-def kernel(function: Function) -> Function:
-    """Compile a part of the kernel, to be inlined into its callers."""
-    options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(**options, **OPTIONS)(function))
-
-
-def view(function: Function) -> Function:
-    """The same for one that gives a part of an array, which numba cannot return uncounted."""
-    return cast(Function, numba.njit(inline="always", **OPTIONS)(function))
-
-
-def share(*rules: Callable[..., Any]) -> None:
-    """Let the kernel call these plain functions, which the emulator calls too."""
-    for rule in rules:
-        register_jitable(forceinline=True, **OPTIONS)(rule)
-
-
-def checked(function: Function) -> Function:
-    """The same for an operation that may raise. Python can call it too."""
-    return cast(Function, numba.njit(forceinline=True, no_cfunc_wrapper=True, **OPTIONS)(function))
 
 
 def cached(compiler: Callable[..., Any], function: Any, digest: str, **names: object) -> Any:
@@ -51,7 +24,7 @@ def cached(compiler: Callable[..., Any], function: Any, digest: str, **names: ob
     and would run damaged machine code. So the name holds a digest, and the files get a seal.
     """
     twin = types.FunctionType(function.__code__, function.__globals__ | names, function.__name__)
-    twin.__qualname__ = f"{twin.__name__}_{source_digest('compiled', 'model', 'policies')}{digest}"
+    twin.__qualname__ = f"{twin.__name__}_{source_digest(*_SOURCES)}{digest}"
     with _compiling:
         try:
             cache = FunctionCache(twin)

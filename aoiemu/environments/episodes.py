@@ -1,0 +1,104 @@
+"""What both kinds of environment share: their spaces, and episodes in progress in the kernel."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from aoiemu.compiled.asking import ask_for_decisions
+from aoiemu.compiled.coverage import TWIN_HANDLES, CannotCompile
+from aoiemu.compiled.machine import Machine
+from aoiemu.errors import InputError, brief, unknown
+from aoiemu.exact.requirements import check_feasible
+from aoiemu.model import checks
+from aoiemu.model.features import unhandled
+from aoiemu.model.limits import MAX_ENVIRONMENT_LINKS, MAX_SEED
+from aoiemu.model.scenario import Scenario
+from aoiemu.policies.agent import AgentPolicy, UnscheduledAgent, acts_in_flags, default_inputs
+from aoiemu.policies.inputs import AGE_INPUTS, INPUTS
+
+_LARGEST = float(np.finfo(np.float32).max)
+
+
+class Episodes:
+    """One for each of `count` replications. They begin and end together."""
+
+    def __init__(
+        self, scenario: Scenario, inputs: Sequence[str] | None, random_access: bool, count: int
+    ) -> None:
+        if use := unhandled(scenario, TWIN_HANDLES):
+            raise InputError(f"an environment takes only built-in parts, and {use.fact}")
+        check_feasible(scenario)
+        self.scenario, self.links = scenario, len(scenario.topology.links)
+        if self.links * count > MAX_ENVIRONMENT_LINKS:
+            raise InputError(f"count times links is over the limit of {MAX_ENVIRONMENT_LINKS:,}")
+        self.is_scheduled = scheduled = not checks.flag("random_access", random_access)
+        self.inputs = (
+            default_inputs(scenario, scheduled=scheduled) if inputs is None else _checked(inputs)
+        )
+        self.in_flags = acts_in_flags(scenario, scheduled=scheduled)
+        try:
+            self._machine = Machine(scenario, self.inputs, None, scheduled=scheduled, lanes=count)
+            ask_for_decisions(self._machine, self.inputs, in_flags=self.in_flags)
+        except CannotCompile as reason:
+            raise InputError(f"this cannot be an environment: {reason}") from None
+        self.run, self.steps_left, self._next_replication = self._machine.run, 0, 0
+        self._has_tables = bool(self.run.tabulated_ages)
+
+    def spaces(self) -> tuple[Any, Any]:
+        """Of one observation, and one action."""
+        lowest = np.repeat([-_LARGEST * (name in AGE_INPUTS) for name in self.inputs], self.links)
+        observations = spaces.Box(lowest.astype(np.float32), _LARGEST, dtype=np.float32)
+        return observations, spaces.MultiBinary(self.links) if self.in_flags else spaces.Discrete(
+            self.links + 1
+        )
+
+    def begin(self, seed: Any, options: Mapping[str, Any] | None) -> None:
+        """A seed starts again from replication 0. A list of them gives each lane its own."""
+        for name in set(options or ()) - {"replication"}:
+            raise unknown("option", name, ["replication"])
+        run, is_listed = self.run, isinstance(seed, list | tuple)
+        first = (options or {}).get("replication", self._next_replication if seed is None else 0)
+        first = checks.integer("replication", first, 0, MAX_SEED - run.lanes)
+        if is_listed and len(seed) != run.lanes:
+            raise InputError(f"there are {len(seed)} seeds for {run.lanes} environments")
+        if seed is not None:
+            seeds = seed if is_listed else [seed]
+            run.state["seed"][:, 0] = [checks.integer("seed", each, 0, MAX_SEED) for each in seeds]
+        self._machine.begin(self.scenario, first + np.arange(run.lanes) * (not is_listed))
+        run.frames += 1  # a truncated episode's last observation is of the frame that would follow
+        self.steps_left, self._next_replication = self.scenario.slots + 1, first + run.lanes
+        self.step()
+
+    def step(self) -> None:
+        """With the actions in `run.answer`."""
+        if not self.steps_left:
+            raise InputError("no episode is under way: call reset first")
+        try:
+            self._machine.advance()
+        except CannotCompile as reason:
+            self.steps_left = 0
+            raise InputError(f"the episode cannot go on: {reason}") from None
+        self.steps_left -= 1
+        if self._has_tables and (
+            np.isnan(self.run.shown).any() or np.isnan(self.run.state["step_cost"]).any()
+        ):
+            self.steps_left = 0
+            raise InputError("a client's cost, or its index, fails at an age that has been reached")
+
+    def as_policy(self, agent: Any, name: str) -> AgentPolicy:
+        if not callable(getattr(agent, "predict", agent)):
+            raise InputError(f"an agent is a function, or has `predict`; got {brief(agent)}")
+        kind = AgentPolicy if self.is_scheduled else UnscheduledAgent
+        return kind(checks.name("name", name), agent, self.inputs, self.links, self.in_flags)
+
+
+def _checked(inputs: object) -> tuple[str, ...]:
+    names = tuple(checks.sequence("inputs", [inputs] if isinstance(inputs, str) else inputs))
+    for name in names:
+        if name not in INPUTS:
+            raise unknown("input", name, INPUTS)
+    if not names or len(set(names)) < len(names):
+        raise InputError(f"inputs must name some inputs, each once; got {brief(inputs)}")
+    return names

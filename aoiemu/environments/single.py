@@ -1,0 +1,86 @@
+"""One replication at a time, as a Gymnasium environment."""
+
+import struct
+from array import array
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import gymnasium
+import numpy as np
+from numpy.typing import NDArray
+
+from aoiemu.api.arguments import PathLike
+from aoiemu.api.run_report import Report
+from aoiemu.api.runs import run
+from aoiemu.compiled.layout import STATE
+from aoiemu.environments.episodes import Episodes
+from aoiemu.errors import InputError
+from aoiemu.model.scenario import Scenario
+from aoiemu.policies.agent import Episode, UnscheduledEpisode, checked_actions, masks_of
+
+Observation = NDArray[np.float32]
+_OUTCOME, _OUTCOME_AT = (
+    struct.Struct("dqq"),
+    STATE["step_cost"].itemsize * (STATE.names or ()).index("step_cost"),
+)
+
+
+class Environment(gymnasium.Env[Observation, Any]):
+    def __init__(
+        self, scenario: Scenario, inputs: Sequence[str] | None, random_access: bool
+    ) -> None:
+        self._episodes = Episodes(scenario, inputs, random_access, 1)
+        self.inputs = self._episodes.inputs
+        self.observation_space, self.action_space = self._episodes.spaces()
+        self._sent, self._ends = array("i"), array("q", [0])
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        """Begins the next replication, or `options["replication"]`. A seed starts again from 0."""
+        self._episodes.begin(seed, options)
+        super().reset(seed=None if seed is None else int(seed))
+        self._sent, self._ends, state = array("i"), array("q", [0]), self._episodes.run
+        info = {
+            "action_mask": state.mask[0].copy(),
+            "replication": int(state.state["replication"][0, 0]),
+        }
+        return state.shown.astype(np.float32).ravel(), info
+
+    def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        episodes = self._episodes
+        links, kernel = episodes.links, episodes.run
+        if episodes.in_flags or not (isinstance(action, int | np.integer) and 0 <= action <= links):
+            action = checked_actions([action], 1, links, in_flags=episodes.in_flags)[0]
+        kernel.answer[0] = action
+        episodes.step()
+        cost, illegal, sent = _OUTCOME.unpack_from(kernel.state, _OUTCOME_AT)
+        if sent == 1:
+            self._sent.append(kernel.chosen.item(0))
+        elif sent:
+            self._sent.extend(kernel.chosen[0, :sent].tolist())
+        self._ends.append(len(self._sent))
+        info = {"action_mask": kernel.mask[0].copy(), "illegal": illegal > 0}
+        return kernel.shown.astype(np.float32).ravel(), -cost, False, not episodes.steps_left, info
+
+    def action_masks(self) -> NDArray[np.bool_]:
+        """In the form that sb3-contrib asks for."""
+        return masks_of(self._episodes.run.may_send[0], in_flags=self._episodes.in_flags)
+
+    def report(self, *, log: PathLike | None = None, overwrite: bool = False) -> Report:
+        """The statistics of the episode that has just ended, and if asked its event log."""
+        episodes = self._episodes
+        if len(self._ends) <= episodes.scenario.slots:
+            raise InputError("a report needs an episode that has reached its end")
+        seed, replication = episodes.run.state[["seed", "replication"]][0, 0].tolist()
+        kind = Episode if episodes.is_scheduled else UnscheduledEpisode
+        played = kind(
+            "episode", "the actions that an environment was given", self._sent, self._ends
+        )
+        scenario = replace(episodes.scenario, seed=seed)
+        return run(scenario, played, replication=replication, log=log, overwrite=overwrite)
+
+    def as_policy(self, agent: Any, name: str = "agent") -> Any:
+        """A model with `predict`, or a function from a batch of observations to their actions."""
+        return self._episodes.as_policy(agent, name)

@@ -1,0 +1,143 @@
+"""Agents: what one sees and may do in a scenario, and a trained one as a policy."""
+
+import inspect
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import count
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from aoiemu.errors import InputError, brief
+from aoiemu.model.medium import groups_of
+from aoiemu.model.scenario import Scenario
+from aoiemu.policies.base import Decider, ResolvedPolicy
+from aoiemu.policies.inputs import steady_inputs
+from aoiemu.policies.knowledge import Knowledge
+from aoiemu.policies.selection import take_greedily
+
+_STATE = ("age", "system_time", "backlog", "in_flight", "belief", "energy", "slot")
+_DEBTS = ("throughput_debt", "attempt_debt")
+
+
+def default_inputs(scenario: Scenario, *, scheduled: bool) -> tuple[str, ...]:
+    """Those of the network's state that can vary. The masks show which links have a packet."""
+    steady = set(steady_inputs(scenario, scheduled=scheduled))
+    is_full = all(client.arrivals.rate == 1 for client in scenario.clients)
+    if not scenario.polling and not (is_full and {"slot", "system_time"} <= steady):
+        steady.discard("backlog")
+    return tuple(name for name in (*_STATE, *_DEBTS) if name not in steady)
+
+
+def acts_in_flags(scenario: Scenario, *, scheduled: bool) -> bool:
+    """Is an action a flag for each link, and not one link's index?"""
+    return scenario.topology.most > 1 or not scheduled
+
+
+def masks_of(may_send: NDArray[np.bool_], *, in_flags: bool) -> NDArray[np.bool_]:
+    """As sb3-contrib takes them: one for each action, or for both values of each flag."""
+    masks = np.ones(
+        (*may_send.shape, 2) if in_flags else (*may_send.shape[:-1], may_send.shape[-1] + 1), bool
+    )
+    masks[(..., 1) if in_flags else (..., slice(-1))] = may_send
+    return masks.reshape(*may_send.shape[:-1], -1)
+
+
+def checked_actions(given: Any, count: int, links: int, *, in_flags: bool) -> NDArray[Any]:
+    actions, shape = np.asarray(given), (count, links) if in_flags else (count,)
+    highest = 1 if in_flags else links
+    if actions.shape != shape:
+        raise InputError(f"the actions must have the shape {shape}, and have {actions.shape}")
+    is_whole = actions.dtype.kind in "biu" or (
+        actions.dtype.kind == "f" and in_flags and not (actions % 1).any()
+    )
+    if not is_whole or actions.min() < 0 or actions.max() > highest:
+        raise InputError(f"an action takes whole numbers from 0 to {highest}, got {brief(given)}")
+    return actions
+
+
+@dataclass(frozen=True)
+class AgentPolicy(ResolvedPolicy):
+    """Its `code` is a model with `predict`, or a function from observations to actions."""
+
+    inputs: tuple[str, ...]
+    links: int
+    acts_in_flags: bool
+    is_opaque: ClassVar[bool] = True
+
+    def vet(self, scenario: Scenario) -> None:
+        super().vet(scenario)
+        if (links := len(scenario.topology.links)) != self.links:
+            raise InputError(f"it was made for {self.links:,} links, and here there are {links:,}")
+
+    def act(self, shown: NDArray[np.float64], may_send: NDArray[np.bool_], step: int) -> Any:
+        """For a batch, whose arrays are by replication, any input, and link."""
+        actions = self._answer(shown, may_send)
+        if step & (step - 1) == 0 and not np.array_equal(actions, self._answer(shown, may_send)):
+            raise InputError(
+                "it answers one observation in two ways, so the seed would not fix its runs. "
+                "Make it deterministic, or let it observe `uniform`"
+            )
+        return actions
+
+    def _answer(self, shown: NDArray[np.float64], may_send: NDArray[np.bool_]) -> Any:
+        model: Any = self.code
+        observations, options = shown.reshape(len(shown), -1).astype(np.float32), dict[str, Any]()
+        if "action_masks" in self._keywords:
+            options["action_masks"] = masks_of(may_send, in_flags=self.acts_in_flags)
+        if hasattr(model, "predict"):
+            given = model.predict(observations, deterministic=True, **options)[0]
+        else:
+            given = model(observations, **options)
+        return checked_actions(given, len(shown), self.links, in_flags=self.acts_in_flags)
+
+    @cached_property
+    def _keywords(self) -> Collection[str]:
+        call: Any = getattr(self.code, "predict", self.code)
+        return inspect.signature(call).parameters
+
+    def start(self, scenario: Scenario, knowledge: Knowledge, rng: np.random.Generator) -> Decider:
+        everyone, columns = range(self.links), list(map(knowledge.column, self.inputs))
+        groups, picks, steps = groups_of(scenario, scheduled=True), [0] * self.links, count(1)
+
+        def select() -> list[int]:
+            shown = np.array(
+                [[[value or 0 for value in column(everyone)] for column in columns]], float
+            )
+            may_send = np.array([[link in knowledge.candidates for link in everyone]])
+            (action,) = self.act(shown, may_send, next(steps))
+            wanted = np.flatnonzero(action).tolist() if self.acts_in_flags else [int(action)]
+            links = [link for link in wanted if link in knowledge.candidates]
+            return (
+                picks[: take_greedily(groups, links, len(links), picks)]
+                if self.is_scheduled
+                else links
+            )
+
+        return Decider(select)
+
+
+@dataclass(frozen=True)
+class UnscheduledAgent(AgentPolicy):
+    is_scheduled = False
+
+
+@dataclass(frozen=True)
+class Episode(ResolvedPolicy):
+    """Plays again the decisions that an environment was given."""
+
+    links: Sequence[int]
+    ends: Sequence[int]
+    """From 0 on: where each slot's links end."""
+    is_opaque: ClassVar[bool] = True
+
+    def start(self, scenario: Scenario, knowledge: Knowledge, rng: np.random.Generator) -> Decider:
+        ends = self.ends
+        return Decider(lambda: list(self.links[ends[knowledge.now - 1] : ends[knowledge.now]]))
+
+
+@dataclass(frozen=True)
+class UnscheduledEpisode(Episode):
+    is_scheduled = False
