@@ -9,6 +9,8 @@ from .api.explanations import Explanation as Explanation
 from .api.explanations import explain as explain
 from .api.fits import Fit as Fit
 from .api.fits import fit as fit
+from .api.index_results import Indices as Indices
+from .api.index_results import indices as indices
 from .api.measurements import Measurement as Measurement
 from .api.measurements import measure as measure
 from .api.pages import view as view

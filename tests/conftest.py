@@ -6,6 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from aoiemu.cli.main import main
+from aoiemu.study import runner
 
 settings.register_profile(
     "seeded",
@@ -28,6 +29,12 @@ class Ran(NamedTuple):
     @property
     def json(self):
         return json.loads(self.out)
+
+
+@pytest.fixture(autouse=True)
+def always_compiled(monkeypatch):
+    """Or a test's engine would depend on what had been compiled before it."""
+    monkeypatch.setattr(runner, "must_compile", lambda *_, **__: False)
 
 
 @pytest.fixture(autouse=True)

@@ -138,7 +138,8 @@ def test_a_notebook():
     cells = [
         "import aoiemu, time\nnetwork = aoiemu.Scenario([aoiemu.Client(0.5)] * 2, frames=100)",
         "class Slow:\n  def select(self, view):\n    time.sleep(0.002)\n    return view.frame % 2",
-        "result = aoiemu.sweep(network, {'p': [0.5, 0.9]}, ['greedy', Slow], runs=4); result",
+        "policies = ['greedy', Slow, lambda frame, age: hash(age)]\n"
+        "result = aoiemu.sweep(network, {'p': [0.5, 0.9]}, policies, runs=4); result",
         "result.plot()",
         "aoiemu.run(network, log='a.jsonl')\n"
         "try: aoiemu.run(network, log='a.jsonl')\nexcept ValueError as error: print(error)",
@@ -155,6 +156,6 @@ def test_a_notebook():
     outputs = [output for cell in notebook.cells for output in cell.outputs]
     text = json.dumps(outputs)
     assert any("<progress" in update for update in updates) and "<progress" not in text
-    assert "Slow runs in the emulator" in text and "`overwrite=`" in text and "image/png" in text
+    assert "is called in Python" in text and "`overwrite=`" in text and "image/png" in text
     assert not [each for each in outputs if each.get("name") == "stderr"]
     assert not re.search(r"--[a-z]", text)

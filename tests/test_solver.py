@@ -12,8 +12,10 @@ from support import PAPER_POLICIES, SIGMAS, fig5, fig6, fig7, reference
 
 import aoiemu
 from aoiemu import Client, InputError, Scenario
-from aoiemu.exact import solver
+from aoiemu.exact import reached, solver
 from aoiemu.policies import formulas
+from aoiemu.policies.exact_value import exact_value
+from aoiemu.policies.lookup import resolve
 
 ALL = [*PAPER_POLICIES, "optimal"]
 reliable = st.builds(Client, st.floats(0.4, 0.99) | st.just(1), st.floats(0.5, 3))
@@ -181,3 +183,15 @@ def test_a_priority_that_falls_with_age_is_not_capped():
     assert aoiemu.solve(network, deadline).policies["deadline"].caps == [40, 40]
     with pytest.raises(InputError, match="never falls"):
         aoiemu.solve(network, deadline, long_run=True)
+
+
+@pytest.mark.parametrize("long_run", [False, True])
+def test_following_only_the_likely_states_gives_the_grids_value(monkeypatch, long_run):
+    def whittle():
+        return exact_value(fig7(4, frames=40), resolve("whittle"), long_run=long_run)
+
+    dense = whittle()
+    monkeypatch.setattr(solver, "_is_better_sparse", lambda *_: True)
+    monkeypatch.setattr(reached, "_FIRST_RAREST", 1e-8)
+    sparse = whittle()
+    assert 0 < abs(sparse.objective - dense.objective) < sparse.error < 2e-4 * dense.objective

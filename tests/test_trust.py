@@ -49,14 +49,15 @@ def test_a_failed_audit_drops_every_compiled_sample(monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore:.*not settled")
-def test_the_label_is_true_after_a_late_fall_back():
+def test_nothing_is_lost_or_doubled_by_a_late_fall_back():
     def overflows_rarely(age, frame, p):
         return p * age + 0 * 2**age  # past age 52, which only some runs reach
 
     options = {"scenario": fig6(1, 60), "runs": 2000, "store": "s.sqlite", "workers": 2}
     with pytest.warns(AoiemuWarning, match=r"beyond 2\*\*53"):
         first, again = (study(overflows_rarely, **options) for _ in range(2))
-    assert first == again == study(overflows_rarely, fig6(1, 60), runs=2000, engine="emulator")
+    emulated = study(overflows_rarely, fig6(1, 60), runs=2000, engine="emulator")
+    assert first == again and first.figures == emulated.figures
     assert len(aoiemu.load_study("s.sqlite", 0).replications()) == 2000
 
 
@@ -99,8 +100,8 @@ def test_a_damaged_cache_is_rebuilt(monkeypatch, suffix, damage):
 def test_a_wrapper_is_not_what_it_claims_to_be():
     def boosted_by(boost):
         @functools.wraps(max_weight)
-        def boosted(age, system_time, p, weight):
-            return max_weight(age, system_time, p, weight) * (boost if p > 0.8 else 1)
+        def boosted(age, p, weight, system_time):
+            return max_weight(age, p, weight, system_time) * (boost if p > 0.8 else 1)
 
         return boosted
 

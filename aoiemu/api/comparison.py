@@ -15,7 +15,8 @@ from aoiemu.display.sheet import Sheet
 from aoiemu.display.sheets import study_sheets
 from aoiemu.errors import InputError, unknown
 from aoiemu.exact.bounds import ewsaoi_bound
-from aoiemu.model.scenario import Scenario
+from aoiemu.exact.tightest import Bounds
+from aoiemu.model.scenario import Scenario, has_costs
 from aoiemu.policies.lookup import PolicyLike
 from aoiemu.study.curves import Curves, curves_of
 from aoiemu.study.estimates import Estimator
@@ -37,7 +38,12 @@ class Comparison(Tabular):
         self.figure = study.figure
         """The one that is printed and differenced."""
         self.optimum = point.optimum
-        """The optimal policy's exact EWSAoI over the same frames, if it was computed."""
+        """The optimal policy's exact EWSAoI over the same frames, if it was computed.
+
+        Where a cost or a price is set, that policy does not minimise EWSAoI, and it is None.
+        """
+        self.optimal_cost = point.optimal_cost
+        self._bounds = Bounds(point.scenario) if point.scenario else None
         self.lower_bound = ewsaoi_bound(point.scenario) if point.scenario else None
         """On the long-run EWSAoI, where one is known."""
         self.policies = {each: self._estimator.estimate(each) for each in self._estimator.samples}
@@ -52,6 +58,11 @@ class Comparison(Tabular):
         if self._point.scenario is None:
             raise InputError(f"this point has no scenario: {self._point.error}")
         return self._point.scenario
+
+    @property
+    def relaxed_bound(self) -> float | None:
+        """On the long-run cost, where it applies and is quick to find."""
+        return self._bounds.relaxed if self._bounds else None
 
     def replay(
         self,
@@ -83,6 +94,8 @@ class Comparison(Tabular):
             "figure": self.figure,
             "lower_bound": self.lower_bound,
             "optimum": self.optimum,
+            "optimal_cost": self.optimal_cost,
+            "relaxed_bound": self.relaxed_bound,
             "policies": {
                 label: asdict(each)
                 | msgspec.to_builtins({"figures": each.figures, "clients": each.clients})
@@ -94,7 +107,8 @@ class Comparison(Tabular):
     def to_polars(self) -> "polars.DataFrame":
         """A row for each policy."""
         references = {"lower_bound": self.lower_bound, "optimum": self.optimum}
-        results = self._estimator, self.policies, self.errors, references
+        later = {"optimal_cost": self.optimal_cost, "relaxed_bound": self.relaxed_bound}
+        results = self._estimator, self.policies, self.errors, references, later
         return self._table("by_policy", self._study, *results)
 
     def replications(self) -> "polars.DataFrame":
@@ -144,8 +158,12 @@ class Comparison(Tabular):
         return tables.with_parameters(getattr(tables, name)(*arguments), self.parameters)
 
     def _references(self, figure: str) -> tuple[float | None, float | None]:
-        """The optimum and the bound, if they are known in this figure's terms."""
-        return (self.optimum, self.lower_bound) if figure == "ewsaoi" else (None, None)
+        """The optimum and the tightest bound, if they are known in this figure's terms."""
+        if self._bounds is None:
+            return None, None
+        objective = None if has_costs(self.scenario) else self.optimal_cost
+        optima = {"ewsaoi": self.optimum, "objective": objective, "cost": self.optimal_cost}
+        return optima.get(figure), self._bounds.tightest(figure)
 
     def _distributions(self, clients: Names) -> dict[str, Distribution]:
         if not self._study.recording.distributions:

@@ -1,5 +1,6 @@
 """Exact values of policies, without sampling."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -11,13 +12,20 @@ from aoiemu.display.look import Look
 from aoiemu.display.sheet import Sheet
 from aoiemu.display.sheets import exact_sheets
 from aoiemu.exact.bounds import ewsaoi_bound
-from aoiemu.model.scenario import Scenario
+from aoiemu.exact.tightest import Bounds
+from aoiemu.model.scenario import Scenario, has_costs
 from aoiemu.policies.base import ResolvedPolicy
 from aoiemu.policies.exact_value import ExactValue, decision_maps, exact_values
 from aoiemu.policies.lookup import resolve_all
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+class MapLook(Look, total=False):
+    x: str
+    y: str
+    at: Mapping[str, int]
 
 
 @dataclass(frozen=True, repr=False)
@@ -30,8 +38,12 @@ class Solution(Result):
 
     @property
     def optimum(self) -> float | None:
-        """The optimal EWSAoI, unless it is out of reach."""
+        """The optimal policy's EWSAoI, unless it is out of reach."""
         return self._optimal.ewsaoi if self._optimal else None
+
+    @property
+    def optimal_cost(self) -> float | None:
+        return self._optimal.cost if self._optimal else None
 
     @property
     def lower_bound(self) -> float | None:
@@ -42,19 +54,28 @@ class Solution(Result):
             "long_run": self.long_run,
             "lower_bound": self.lower_bound,
             "optimum": self.optimum,
+            "optimal_cost": self.optimal_cost,
             "policies": msgspec.to_builtins(self.policies),
         }
 
-    def plot(self, path: PathLike | None = None, **look: Unpack[Look]) -> "Figure":
-        """For two clients: whom the optimum and each policy serve first, at each pair of ages."""
+    def plot(self, path: PathLike | None = None, **look: Unpack[MapLook]) -> "Figure":
+        """Whom the optimum and each policy serve first, by default at each pair of ages.
+
+        `x` and `y` can be any link's age, energy, state or system_time, as "camera.energy", and
+        `at` fixes the others.
+        """
         from aoiemu.display.canvas import drawing
         from aoiemu.display.decision_map import draw_decision_maps
 
-        maps = decision_maps(self.scenario, self._resolved, long_run=self.long_run)
+        variables = look.pop("x", None), look.pop("y", None), look.pop("at", {})
+        section, maps = decision_maps(self.scenario, self._resolved, self.long_run, *variables)
         with drawing(path, look) as canvas:
-            draw_decision_maps(canvas, self.scenario.names, maps)
+            draw_decision_maps(canvas, section, maps)
         figure: Figure = canvas.figure
         return figure
+
+    def _bound(self) -> float | None:
+        return Bounds(self.scenario).tightest("cost" if has_costs(self.scenario) else "ewsaoi")
 
     def _sheet(self) -> Sheet:
         return exact_sheets.solution(self)
@@ -63,9 +84,9 @@ class Solution(Result):
 def solve(
     scenario: ScenarioLike, policies: Policies = "optimal", *, long_run: bool = False
 ) -> Solution:
-    """Each policy's expected EWSAoI over the scenario's frames, or in the long run.
+    """Each policy's expected EWSAoI and cost over the scenario's frames, or in the long run.
 
-    It covers the paper's model, and gives each policy's gap to the optimum if that is in reach.
+    It gives each policy's gap to the optimum if that is in reach.
     """
     network, resolved = as_scenario(scenario), resolve_all(policies)
     values, optimal = exact_values(network, resolved, long_run=long_run)

@@ -14,9 +14,9 @@ from aoiemu.api.arguments import (
 )
 from aoiemu.api.comparison import Comparison
 from aoiemu.api.sweep_result import Sweep
-from aoiemu.display.progress import progress_bar
+from aoiemu.display.progress import progress_bar, say_while_waiting
 from aoiemu.errors import InputError, PolicyError, notice, unknown, warn
-from aoiemu.exact.assumptions import NotApplicable
+from aoiemu.exact.budget import MAX_AXES
 from aoiemu.exact.problem import Problem
 from aoiemu.exact.requirements import check_feasible
 from aoiemu.exact.solver import is_cheap, optimum
@@ -61,7 +61,7 @@ class StudyOptions(TypedDict, total=False):
     optimum: bool | None
     """Whether to compute the exact optimum. Default: where it takes about a second."""
     engine: Engine
-    """Default: "compiled", which leaves to the "emulator" what it cannot run."""
+    """Is "compiled" or "emulator". Default: the first, unless a small study would wait for it."""
     workers: int | None
     """Default: all local cores."""
     scheduler: str | None
@@ -174,15 +174,18 @@ def _carry_out(
     limit = options.get("time_limit")
     limit = None if limit is None else checks.positive("time_limit", limit)
     notify = functools.cache(warn)  # each message once
+    say = say_while_waiting if options.get("progress", True) else lambda _: None
     with (
         open_store(as_path("store", path), create=True) if path else nullcontext() as store,
         Executors(cores, options.get("scheduler"), limit, notify) as executors,
         progress_bar("runs", wanted=options.get("progress", True)) as advance,
     ):
-        runner = Runner(study, executors, store, max_runs, notify, functools.cache(notice), advance)
+        runner = Runner(
+            study, executors, store, max_runs, notify, functools.cache(notice), advance, say
+        )
         runner.run(engine, always_spawn=workers is not None)
         for point in points:
-            point.optimum = _optimum_at(point, options.get("optimum"), notify)
+            _add_optimum(point, options.get("optimum"), notify)
         runner.save()
     for point in points:
         if not runs_wanted(study, point)[1]:
@@ -192,12 +195,12 @@ def _carry_out(
 
 def _checked_study(
     points: list[Point], labels: list[str], options: StudyOptions
-) -> tuple[Study, Engine]:
+) -> tuple[Study, Engine | None]:
     for name in options:
         if name not in StudyOptions.__annotations__:
             raise unknown("option", name, ["runs", *StudyOptions.__annotations__])
-    engine, baseline = options.get("engine", "compiled"), options.get("baseline") or labels[0]
-    if engine not in ("compiled", "emulator"):
+    engine, baseline = options.get("engine"), options.get("baseline") or labels[0]
+    if engine not in (None, "compiled", "emulator"):
         raise unknown("engine", engine, ("compiled", "emulator"))
     if baseline not in labels:
         raise unknown("baseline", baseline, labels)
@@ -223,17 +226,21 @@ def _checked_study(
     return Study(points, labels, baseline, confidence, precision, figure, recording), engine
 
 
-def _optimum_at(point: Point, wanted: bool | None, notify: Callable[[str], None]) -> float | None:
+def _add_optimum(point: Point, wanted: bool | None, notify: Callable[[str], None]) -> None:
     scenario = point.scenario
-    if scenario is None or wanted is False:
-        return None
+    if scenario is None or wanted is False or (not wanted and len(scenario.clients) > MAX_AXES):
+        return
     try:
         problem = Problem.of(scenario, long_run=False)
         if not (wanted or is_cheap(problem)):
-            return None
+            return
         value, _ = optimum(problem)
-    except NotApplicable as reason:
+    except InputError as reason:
         if wanted:
             notify(f"{point.place}the optimum {reason}")
-        return None
-    return float(ewsaoi_of(value.objective, scenario.weights, scenario.slots_per_frame))
+        return
+    point.optimal_cost = value.objective if value.cost is None else value.cost
+    if value.cost is None:
+        point.optimum = float(
+            ewsaoi_of(value.objective, scenario.weights, scenario.slots_per_frame)
+        )

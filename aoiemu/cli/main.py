@@ -21,7 +21,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for command in (
-    *(runs.run, runs.report, runs.theory, runs.solve, studies.compare, studies.sweep),
+    *(runs.run, runs.report, runs.theory, runs.solve, runs.indices, studies.compare, studies.sweep),
     *(traces.trace, traces.explain, traces.verify, traces.diff, traces.view, traces.check_policy),
     *(measured.measure, measured.fit),
 ):

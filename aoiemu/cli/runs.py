@@ -1,4 +1,4 @@
-"""aoiemu run, report, theory and solve."""
+"""aoiemu run, report, theory, solve and indices."""
 
 import re
 from itertools import count
@@ -103,9 +103,24 @@ def solve(
         list[str] | None, typer.Option("--policy", help=f"{POLICY_HELP} Repeatable.")
     ] = None,
     long_run: Annotated[bool, typer.Option("--long-run", help="Let K grow without end.")] = False,
-    plot: Annotated[Path | None, typer.Option(help="Draw two clients' decision maps here.")] = None,
+    plot: Annotated[Path | None, typer.Option(help="Draw the decision maps here.")] = None,
 ) -> Output:
-    """Compute the optimum's and other policies' EWSAoI exactly, without sampling."""
+    """Compute the optimum's and other policies' EWSAoI and cost exactly, without sampling."""
     check_outputs(plot)
     result = aoiemu.solve(scenario, policies or "optimal", long_run=long_run)
     yield from options.deliver(result, plot)
+
+
+def indices(
+    scenario: "aoiemu.Scenario",
+    ages: Annotated[int, typer.Option(help="The highest age.")] = 20,
+    clients: options.Clients = None,
+    check: Annotated[str | None, typer.Option(help="A formula to check, as file.py:name.")] = None,
+    scale: Annotated[float, typer.Option(help="The formula is so many times the index.")] = 1.0,
+    tables: options.Tables = None,
+    plot: options.Plot = None,
+) -> Output:
+    """Compute Whittle's index of every state numerically, and check a formula against it."""
+    check_outputs(plot, tables)
+    result = aoiemu.indices(scenario, ages=ages, clients=clients, check=check, scale=scale)
+    yield from options.deliver(result, plot, tables)

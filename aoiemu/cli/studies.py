@@ -42,7 +42,7 @@ def study_from_flags(
     optimum: Annotated[
         bool | None, _flag("--optimum/--no-optimum", help="Default: where it is cheap.")
     ] = None,
-    engine: Annotated[str, _flag(help="compiled or emulator; results are equal.")] = "compiled",
+    engine: Annotated[str | None, _flag(help="compiled or emulator; results are equal.")] = None,
     workers: Annotated[int | None, _flag(help="Default: all local cores.")] = None,
     scheduler: Annotated[str | None, _flag(help="A Dask scheduler's address.")] = None,
     time_limit: Annotated[

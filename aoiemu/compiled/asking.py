@@ -17,7 +17,15 @@ from aoiemu.policies.base import Outcome, ResolvedPolicy
 from aoiemu.policies.inputs import AGE_INPUTS, FIXED_INPUTS
 from aoiemu.policies.knowledge import Column, Knowledge
 
-_REAL = {"belief", "throughput_debt", "attempt_debt", "uniform", "sampled_p", *AGE_INPUTS}
+_REAL = {
+    "belief",
+    "throughput_debt",
+    "attempt_debt",
+    "uniform",
+    "sampled_p",
+    "exact_index",
+    *AGE_INPUTS,
+}
 
 
 def ask_for_decisions(machine: Machine, inputs: Sequence[str], *, in_flags: bool) -> None:

@@ -1,5 +1,6 @@
 """What the twin covers. This loads without numba, so that asking is cheap."""
 
+from aoiemu.jit.ledger import is_compiled
 from aoiemu.model.features import (
     BUILT_IN_PARTS,
     LINKS,
@@ -26,11 +27,19 @@ from aoiemu.policies.randomized import RandomizedPolicy
 from aoiemu.policies.stateful import PolicyView, StatefulPolicy
 
 TWIN_HANDLES = BUILT_IN_PARTS | LINKS | OBJECTIVES | {"feedback"}
+KERNELS = ("one_link", "many_links")
 # How the kernel takes a slot's links.
 GREEDILY, HIGHEST_TOTAL, AT_RANDOM, AMONG_ALL, AMONG_WAITING, BY_SHARES, IN_TURN = range(7)
 BY_PLAYBOOK, FROM_OUTSIDE = range(7, 9)
 _WIDER_FEATURES = {*MANY_STATES, "battery", "observed", "feedback"}
-_WIDER_INPUTS = {*AGE_INPUTS, *ACCOUNT_INPUTS, *COUNTED_INPUTS, *DRAWN_INPUTS, "price"}
+_WIDER_INPUTS = {
+    *AGE_INPUTS,
+    *ACCOUNT_INPUTS,
+    *COUNTED_INPUTS,
+    *DRAWN_INPUTS,
+    "price",
+    "exact_index",
+}
 
 
 class CannotCompile(Exception):
@@ -87,3 +96,11 @@ def takes_sets(
         or not _WIDER_INPUTS.isdisjoint(inputs_of(scenario, policy))
         or (bool(recording.points) and has_costs(scenario))
     )
+
+
+def must_compile(
+    scenario: Scenario, policy: ResolvedPolicy, recording: Recording, *, called: bool
+) -> bool:
+    if all(map(is_compiled, KERNELS)):
+        return False
+    return not is_compiled(KERNELS[takes_sets(scenario, policy, recording, called=called)])

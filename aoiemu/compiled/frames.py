@@ -7,7 +7,15 @@ then go on.
 from typing import Any
 
 from aoiemu.compiled import packets
-from aoiemu.compiled.layout import FINISHED, RING_FULL, RUNNING, STOPPED, TOO_OLD, lane_of
+from aoiemu.compiled.layout import (
+    FINISHED,
+    INDEX_SHORT,
+    RING_FULL,
+    RUNNING,
+    STOPPED,
+    TOO_OLD,
+    lane_of,
+)
 from aoiemu.jit.parts import kernel, routine
 
 run_slots: Any = None
@@ -50,6 +58,9 @@ def _begin_frame(run: Any) -> int:
             state.stalest = min(state.stalest, run.inputs[index].held)
         if state.frame - state.stalest >= run.age_limit:
             return TOO_OLD
+    for index in range(len(run.index_axes)):
+        if state.frame - run.inputs[index].held > run.index_axes[index].ages:
+            return INDEX_SHORT
     if run.lockstep:
         state.waiting = len(run.inputs)
     elif state.longest == run.ring_length:

@@ -11,7 +11,7 @@ from aoiemu.model.two_state import TwoStateChain
 
 NO_SCORES, BY_TABLE, BY_SCORER = range(3)
 # Why the kernel returns, the most urgent last. From RING_FULL on, it goes on once it has room.
-RUNNING, FINISHED, ASKING, RING_FULL, TOO_OLD, ODD_PRIORITY, STOPPED = range(7)
+RUNNING, FINISHED, ASKING, RING_FULL, INDEX_SHORT, TOO_OLD, ODD_PRIORITY, STOPPED = range(8)
 PERIODIC, INDEPENDENT, CHAIN, GIVEN, MARKOV = range(5)
 BOOKED_FRAMES = 64
 """Arrivals are drawn for so many frames at a time, a bit of one word for each."""
@@ -36,7 +36,7 @@ EXTRA = _record(
     "energy capacity account transmissions deliveries credited attempts successes in_flight "
     "delay under_way_at",
     "price cost break_even throughput_debt attempt_debt min_throughput max_attempts harvest "
-    "loss uniform sampled_p",
+    "loss uniform sampled_p exact_index",
 )
 """The same for what few scenarios use. A route's `account` is its last link."""
 LINK = _record(
@@ -175,6 +175,9 @@ class Run(Shared):
     by_age: Any = common(np.float64)
     """The cost and the index, by link and age; empty if neither is needed."""
     tabulated_ages: int
+    index_axes: Any = common(AXES)
+    """If the exact index is needed: each link's axes, and where its own begin in `indices`."""
+    indices: Any = common(np.float64)
     delayed: Any = common(np.int64)
     """The links whose feedback is late."""
     under_way: Any = own(np.int64)

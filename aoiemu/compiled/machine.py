@@ -10,12 +10,15 @@ import numba
 import numpy as np
 
 from aoiemu.compiled import frames, layout, many_links, one_link
-from aoiemu.compiled.coverage import CannotCompile
+from aoiemu.compiled.coverage import KERNELS, CannotCompile
 from aoiemu.compiled.distributions import costs_of, summarise
 from aoiemu.compiled.layout import Run
 from aoiemu.compiled.records import add_medium, add_network, by_client
 from aoiemu.errors import InputError
+from aoiemu.exact.index_tables import IndexTables
+from aoiemu.exact.playbook import AXES
 from aoiemu.jit.caching import cached
+from aoiemu.jit.ledger import note_compiled
 from aoiemu.jit.parts import OPTIONS
 from aoiemu.model.recording import Recorded, Recording
 from aoiemu.model.scenario import Scenario, has_age_costs, has_costs, midpoint
@@ -33,7 +36,9 @@ def load_kernel(for_sets: bool) -> Any:
     slots = many_links if for_sets else one_link
     compiler = functools.partial(numba.njit, "int64(int64, int64, boolean)", **OPTIONS)
     parts = {"run_slots": slots.run_slots, "curve_point": slots.curve_point}
-    return cached(compiler, frames.advance, slots.__name__.rpartition(".")[2], **parts)
+    kernel = cached(compiler, frames.advance, KERNELS[for_sets], **parts)
+    note_compiled(KERNELS[for_sets], on_disk=kernel.stats.cache_path is not None)
+    return kernel
 
 
 class Machine:
@@ -69,7 +74,13 @@ class Machine:
             self.tabulate({"cost"})
 
     def tabulate(self, inputs: set[str]) -> None:
-        """From now on, keeps those of the inputs that follow from the age."""
+        """From now on, keeps those of the inputs that Python works out."""
+        if "exact_index" in inputs:
+            self._indices, self.run.tracks_channels = (
+                IndexTables(self.scenario),
+                self.run.has_states,
+            )
+            self._fill_indices([1] * self.links)
         if names := inputs & AGE_INPUTS.keys():
             names |= {"cost"} if self.run.counts_costs else set()
             self._of_age |= {name: AGE_INPUTS[name](self.scenario) for name in names}
@@ -109,6 +120,8 @@ class Machine:
         while layout.RING_FULL <= status <= layout.TOO_OLD:
             if status == layout.RING_FULL:  # a packet's place is its number, modulo the length
                 run.rings, run.ring_length = np.tile(run.rings, 4), 4 * run.ring_length
+            elif status == layout.INDEX_SHORT:
+                self._fill_indices((run.state["frame"] - run.inputs["held"]).max(axis=0).tolist())
             else:
                 stalled = run.state[run.state["status"] == layout.TOO_OLD]
                 self._make_room(int((stalled["frame"] - stalled["stalest"]).max()))
@@ -132,6 +145,14 @@ class Machine:
         if 0 < run.tabulated_ages <= oldest:
             self._fill_by_age(2 * oldest)
         self.limit_table(self._table_ages)
+
+    def _fill_indices(self, ages: list[int]) -> None:
+        known = self.run.index_axes["ages"].tolist() or ages
+        wanted = enumerate(map(max, ages, known))
+        axes, tables = zip(*(self._indices.covering(*each) for each in wanted), strict=True)
+        self.run.index_axes = np.array([tuple(each.values()) for each in axes], AXES)
+        self.run.index_axes["numbers_at"][1:] = np.cumsum(list(map(len, tables)))[:-1]
+        self.run.indices = np.concatenate(tables)
 
     def _check_room(self, ages: int, entries: int) -> None:
         if ages * self.links > entries:

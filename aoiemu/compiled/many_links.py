@@ -55,6 +55,10 @@ def _sense(run: Any, now: int) -> None:
         choice.predict_channels(run, 0, len(run.links), now)
     if run.has_draws:
         resources.draw_inputs(run, now)
+    for index in range(len(run.index_axes)):
+        axes = run.index_axes[index]
+        place = axes.numbers_at + sets.place_of(run, axes, index, run.state.frame)
+        run.extras[index].exact_index = run.indices[place]
 
 
 @kernel

@@ -10,7 +10,7 @@ from aoiemu.model.medium import least_room, occupy, vacate
 SHOWN = (
     *("age", "system_time", "backlog", "last_delivery", "belief", "in_flight", "attempts"),
     *("successes", "energy", "throughput_debt", "attempt_debt", "uniform", "sampled_p", "cost"),
-    *("break_even", "frame", "slot"),
+    *("break_even", "exact_index", "frame", "slot"),
 )
 """`run.wanted` has positions in this, and -1 for a row that Python has filled."""
 
@@ -54,6 +54,7 @@ def _input(run: Any, index: int, wanted: int, frame: int, slot: int) -> Any:
         own.sampled_p,
         own.cost,
         own.break_even,
+        own.exact_index,
         float(frame),
         float(slot),
     )[wanted - 3]

@@ -10,7 +10,7 @@ from aoiemu.emulator.relay import Relays
 from aoiemu.emulator.surroundings import Surroundings
 from aoiemu.events.schema import FrameEnd, Transmission
 from aoiemu.model.scenario import Scenario
-from aoiemu.policies.knowledge import Knowledge
+from aoiemu.policies.knowledge import ALWAYS_NEW, Knowledge
 
 
 class BaseStation:
@@ -54,7 +54,10 @@ class BaseStation:
                 attempts = []
                 for link in (yield self.decisions.receive()):
                     client, hop = routes[link]
-                    attempts.append(attempt := Attempt(link, waiting.get(link, 0), now))
+                    packet = waiting.get(link, 0)
+                    attempts.append(
+                        attempt := Attempt(link, frame if packet == ALWAYS_NEW else packet, now)
+                    )
                     if relays and hop and hop > 1:
                         yield from relays.ask_to_send(attempt)
                     elif attempt.packet:

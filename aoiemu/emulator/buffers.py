@@ -12,7 +12,7 @@ from aoiemu.model.queues import FifoQueue, NoQueue, Queue
 from aoiemu.model.scenario import Scenario, holds_one_packet
 from aoiemu.model.streams import Streams
 from aoiemu.policies.base import blame
-from aoiemu.policies.knowledge import Knowledge
+from aoiemu.policies.knowledge import ALWAYS_NEW, Knowledge
 
 
 class LockstepBuffers:
@@ -20,21 +20,19 @@ class LockstepBuffers:
 
     def __init__(self, scenario: Scenario, knowledge: Knowledge, emit: Emit) -> None:
         self._names, self._waiting, self._emit = scenario.names, knowledge.next_packet, emit
-        self._everyone = list(range(len(scenario.clients)))
-        self._served: list[str] = []
+        self._served = dict(enumerate(scenario.names))
 
     def begin_frame(self, frame: int) -> None:
         self._emit(Arrival(frame, frame))
         if self._waiting:
-            self._emit(Discard(frame, frame - 1, "replaced", None, tuple(self._served)))
+            self._emit(Discard(frame, frame - 1, "replaced", None, tuple(self._served.values())))
+        for client in self._served:
+            self._waiting[client] = ALWAYS_NEW
         self._served.clear()
-        waiting = self._waiting
-        for client in self._everyone:
-            waiting[client] = frame
 
     def release(self, client: int, packet: int) -> None:
         del self._waiting[client]
-        self._served.append(self._names[client])
+        self._served[client] = self._names[client]
 
     def end_frame(self, frame: int) -> None:
         """Packets wait here until the next frame replaces them."""

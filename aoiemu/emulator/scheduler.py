@@ -8,7 +8,7 @@ from aoiemu.emulator.messages import Attempt, Emit, Inbox, Mailbox, Process
 from aoiemu.events.schema import Decision, EmptyPoll, Idle
 from aoiemu.model.scenario import Scenario
 from aoiemu.policies.base import Outcome, ResolvedPolicy
-from aoiemu.policies.knowledge import Knowledge
+from aoiemu.policies.knowledge import ALWAYS_NEW, Knowledge
 
 
 class Scheduler:
@@ -46,7 +46,8 @@ class Scheduler:
             for link in picks:
                 client, hop = routes[link]
                 if link in waiting:
-                    emit(Decision(frame, slot, client, waiting[link], knowledge.age(link), hop))
+                    packet = frame if waiting[link] == ALWAYS_NEW else waiting[link]
+                    emit(Decision(frame, slot, client, packet, knowledge.age(link), hop))
                 else:
                     emit(EmptyPoll(frame, slot, client, knowledge.age(link)))
             base_station.send(picks)

@@ -1,14 +1,16 @@
-"""A plan's expected ages on a grid, by carrying their distribution from frame to frame."""
+"""A plan's expected ages and cost, by carrying the law of the state from frame to frame."""
 
 from itertools import count
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from aoiemu.exact.budget import check_work, frame_work
-from aoiemu.exact.grid import Grid, marginals
 from aoiemu.exact.optimum import DAMPING, Plan
 from aoiemu.exact.shares import Floats
+
+if TYPE_CHECKING:
+    from aoiemu.exact.problem import Space
 
 
 class Occupancy(NamedTuple):
@@ -19,69 +21,79 @@ class Occupancy(NamedTuple):
     """The chance of being at the cap or past it."""
     overflow: Floats
     """The chance of being there and getting no delivery."""
+    cost: float
+    """The network's, at the capped ages. The paper's model has no use for it."""
 
 
-def occupancy(grid: Grid, plan: Plan, tolerance: float) -> Occupancy:
-    start = tuple(
-        min(a, cap) - 1 for a, cap in zip(grid.problem.initial_ages, grid.caps, strict=True)
-    )
-    chances = np.zeros(grid.caps)
-    chances[start] = 1
-    if grid.problem.frames is None:
-        return _long_run(grid, plan, chances, tolerance)
-    return _finite(grid, plan, chances, grid.problem.frames, tolerance)
+def occupancy(space: "Space", plan: Plan, tolerance: float) -> Occupancy:
+    if space.problem.frames is None:
+        return _long_run(space, plan, tolerance)
+    return _finite(space, plan, space.problem.frames, tolerance)
 
 
-def _mean_and_at_cap(laws: list[Floats]) -> tuple[Floats, Floats]:
-    means = [np.sum(law * np.arange(1, len(law) + 1)) for law in laws]
-    return np.array(means), np.array([law[-1] for law in laws])
+def _mean_and_at_cap(space: "Space", laws: list[Floats]) -> tuple[Floats, Floats]:
+    by_age = [np.bincount(space.ages(client), law) for client, law in enumerate(laws)]
+    means = [np.sum(law * np.arange(len(law))) for law in by_age]
+    return np.array(means), np.array([law[-1] for law in by_age])
 
 
 def _settled(
-    before: list[Floats], after: list[Floats], overflow: Floats, step: int, tolerance: float
+    space: "Space",
+    before: list[Floats],
+    after: list[Floats],
+    overflow: Floats,
+    step: int,
+    tolerance: float,
 ) -> bool:
-    """Has each client's distribution of age stopped changing?"""
+    """Has each client's own law stopped changing?"""
     change = max(np.abs(new - old).sum() for old, new in zip(before, after, strict=True))
     # A policy may have several cycles that never meet, but leak into each other at the caps.
-    only_leaks = step > 20 * max(map(len, after)) and change <= overflow.sum()
+    only_leaks = step > 20 * max(space.caps) and change <= min(overflow.sum(), space.most_leak)
     # A chain that has needed `step` frames so far has fewer than that many such changes left.
     return bool(change * step <= tolerance or change < 1e-14 or only_leaks)
 
 
-def _long_run(grid: Grid, plan: Plan, chances: Floats, tolerance: float) -> Occupancy:
-    work = frame_work(grid.problem, grid.caps)
+def _long_run(space: "Space", plan: Plan, tolerance: float) -> Occupancy:
+    work, chances = frame_work(space.problem, space.caps), space.start()
+    laws = space.laws(chances)
     for step in count(1):
         check_work(step * work)
-        after, overflow = grid.forward(chances, plan.picks(1))
-        laws = marginals(chances)
-        if _settled(laws, marginals(after), overflow, step, tolerance):
+        after, overflow, cost = space.forward(chances, plan.picks(1))
+        following = space.laws(after)
+        if _settled(space, laws, following, overflow, step, tolerance):
             break
+        after *= DAMPING
         chances *= 1 - DAMPING
-        chances += DAMPING * after
-    mean, at_cap = _mean_and_at_cap(laws)
-    return Occupancy(mean + overflow / grid.problem.p_frame, at_cap, overflow)
+        chances += after
+        laws = [
+            (1 - DAMPING) * old + DAMPING * new for old, new in zip(laws, following, strict=True)
+        ]
+    mean, at_cap = _mean_and_at_cap(space, laws)
+    return Occupancy(mean + overflow / space.problem.p_frame, at_cap, overflow, cost)
 
 
-def _finite(grid: Grid, plan: Plan, chances: Floats, frames: int, tolerance: float) -> Occupancy:
-    warmup, work = grid.problem.warmup, frame_work(grid.problem, grid.caps)
-    missed = 1 - np.array(grid.problem.p_frame)
-    age_sum, at_cap_sum, overflow_sum, past_cap = np.zeros((4, len(grid.caps)))
-    last_steady = frames - len(plan.endgame) + 1
-    frame = 1
+def _finite(space: "Space", plan: Plan, frames: int, tolerance: float) -> Occupancy:
+    warmup, work = space.problem.warmup, frame_work(space.problem, space.caps)
+    missed, chances = 1 - np.array(space.problem.p_frame), space.start()
+    age_sum, at_cap_sum, overflow_sum, past_cap = np.zeros((4, len(space.caps)))
+    last_steady, laws = frames - len(plan.endgame) + 1, space.laws(chances)
+    frame, cost_sum = 1, 0.0
     for step in count(1):
         check_work(step * work)
-        laws = marginals(chances)
-        mean, at_cap = _mean_and_at_cap(laws)
-        if frame == frames:
-            age_sum += mean + past_cap
-            break
-        after, overflow = grid.forward(chances, plan.picks(frames - frame + 1))
+        mean, at_cap = _mean_and_at_cap(space, laws)
+        chances, overflow, cost = space.forward(chances, plan.picks(frames - frame + 1))
+        before, laws = laws, space.laws(chances)
         # Once nothing changes, this frame stands for all up to the endgame.
-        steady = frame < last_steady and _settled(laws, marginals(after), overflow, step, tolerance)
+        steady = frame < last_steady and _settled(space, before, laws, overflow, step, tolerance)
         following = last_steady if steady else frame + 1
-        age_sum += (mean + past_cap) * max(0, following - max(frame, warmup + 1))
+        counted = max(0, following - max(frame, warmup + 1))
+        age_sum, cost_sum = age_sum + (mean + past_cap) * counted, cost_sum + cost * counted
+        if frame == frames:
+            break
         at_cap_sum += at_cap * (following - frame)
         overflow_sum += overflow * (following - frame)
-        chances, past_cap, frame = after, missed * past_cap + overflow, following
+        past_cap, frame = missed * past_cap + overflow, following
     counted = frames - warmup
-    return Occupancy(age_sum / counted, at_cap_sum / counted, overflow_sum / counted)
+    return Occupancy(
+        age_sum / counted, at_cap_sum / counted, overflow_sum / counted, cost_sum / counted
+    )

@@ -1,16 +1,20 @@
-"""The dynamic program: the optimal decisions on a grid."""
+"""The dynamic program: the optimal decisions, within caps on the ages."""
 
 import hashlib
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import count
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from aoiemu.exact.budget import MAX_BYTES, TooLarge, check_work, frame_work
-from aoiemu.exact.grid import NOBODY, Grid, Picks
-from aoiemu.exact.playbook import AXES, Playbook
+from aoiemu.exact.grid import Picks
+from aoiemu.exact.playbook import Playbook
 from aoiemu.exact.shares import Floats
+
+if TYPE_CHECKING:
+    from aoiemu.exact.problem import Space
 
 DAMPING = 0.8
 """The share of each step that is taken. Below 1, it lets periodic chains settle too."""
@@ -21,16 +25,17 @@ class Plan:
     """A policy's decisions. `endgame` runs back from the last frame; its end serves all before."""
 
     endgame: list[Picks]
+    blank: Any
+    """The Playbook without the decisions."""
     regret: float = 0.0
-    """How far above the grid's optimal J it may be, from stopping the iteration."""
+    """How far above the capped optimum it may be, from stopping the iteration."""
 
     def picks(self, frames_left: int) -> Picks:
         return self.endgame[min(frames_left, len(self.endgame)) - 1]
 
     @cached_property
     def playbook(self) -> Playbook:
-        caps, slots = self.endgame[0][0][NOBODY].shape, len(self.endgame[0])
-        sets = 2 ** len(caps) if slots > 1 else 1
+        slots, sets = len(self.endgame[0]), self.blank.served_sets
         starts, tables, size = np.zeros((len(self.endgame), slots, sets), np.int64), [], 0
         first_use: dict[int, int] = {}
         for stage, picks in enumerate(self.endgame):
@@ -42,50 +47,48 @@ class Plan:
                     starts[stage, slot, sum(1 << client for client in served)] = size
                     tables.append(table.ravel())
                     size += table.size
-        axes = np.array([(cap, 1, 1, 1, cap, 0) for cap in caps], AXES)
-        choices, links = (
-            np.concatenate(tables, dtype=np.uint8, casting="unsafe"),
-            1 << np.arange(len(caps)),
-        )
-        return Playbook(
-            axes, np.arange(max(caps), dtype=np.int32), starts.ravel(), sets, choices, links
-        )
+        choices = np.concatenate(tables, dtype=np.uint8, casting="unsafe")
+        return Playbook(*self.blank._replace(table_starts=starts.ravel(), choices=choices))
 
 
-def optimal_plan(grid: Grid, tolerance: float) -> Plan:
+def optimal_plan(space: "Space", tolerance: float) -> Plan:
     """Value iteration, until the change is within `tolerance` of J in every state alike.
 
     A frame spent past a cap adds one to every later age until a delivery, which is at least
-    1 / p_frame frames away. Charging that keeps capped clients from being starved for free.
+    1 / p_frame frames away. The paper's model charges that, which keeps capped
+    clients from being starved for free. In the wider model the caps widen until none is.
     """
-    problem = grid.problem
-    weights = np.array(problem.weights) / len(grid.caps)
-    cost: Floats = np.zeros(grid.caps)
-    for client, cap in enumerate(grid.caps):
-        cost += grid.along(client, weights[client] * np.arange(1.0, cap + 1))
+    problem = space.problem
+    weights, cost = np.array(problem.weights) / len(space.caps), space.costs()
     if problem.frames is None:
-        return _stationary_plan(grid, cost, weights / problem.p_frame, tolerance)
-    return _finite_plan(grid, cost, weights, problem.frames, tolerance)
+        return _stationary_plan(space, cost, weights / problem.p_frame, tolerance)
+    return _finite_plan(space, cost, weights, problem.frames, tolerance)
 
 
-def _stationary_plan(grid: Grid, cost: Floats, slopes: Floats, tolerance: float) -> Plan:
-    values, work = cost.copy(), frame_work(grid.problem, grid.caps)
+def _stationary_plan(space: "Space", cost: Floats, slopes: Floats, tolerance: float) -> Plan:
+    values, work = cost.copy(), frame_work(space.problem, space.caps)
     for step in count(1):
         check_work(step * work)
-        change, _ = grid.backward(values, list(slopes), record=False)
+        change, _ = space.backward(values, list(slopes), record=False)
         change += cost
         change -= values
-        low, high = change.min(), change.max()  # the optimal J lies between these
-        if high - low <= tolerance * low:
+        low, high = space.span(change, values)  # the optimal J lies between these
+        if high - low <= tolerance * abs(low):
             break
         change -= low
         change *= DAMPING
         values += change
-    return Plan([grid.backward(values, list(slopes), record=True)[1]], float(high - low))
+    return Plan(
+        [space.backward(values, list(slopes), record=True)[1]],
+        space.blank_playbook(),
+        max(0, high - low),
+    )
 
 
-def _finite_plan(grid: Grid, cost: Floats, weights: Floats, frames: int, tolerance: float) -> Plan:
-    problem, work = grid.problem, frame_work(grid.problem, grid.caps)
+def _finite_plan(
+    space: "Space", cost: Floats, weights: Floats, frames: int, tolerance: float
+) -> Plan:
+    problem, work = space.problem, frame_work(space.problem, space.caps)
     values, slopes = np.zeros_like(cost), np.zeros_like(weights)
     endgame: list[Picks] = []
     distinct: dict[bytes, Picks] = {}  # plans repeat, so most frames share their tables
@@ -93,16 +96,16 @@ def _finite_plan(grid: Grid, cost: Floats, weights: Floats, frames: int, toleran
     for frames_left in range(1, frames + 1):
         check_work(frames_left * work)
         # Ages in the warm-up are not counted, but decisions there are made as if they were.
-        new_values, picks = grid.backward(values, list(slopes), record=True)
+        new_values, picks = space.backward(values, list(slopes), record=True)
         new_values += cost
         tables = b"".join(table.tobytes() for by_set in picks for table in by_set.values())
         endgame.append(distinct.setdefault(hashlib.sha1(tables).digest(), picks))
         if len(distinct) * len(tables) > MAX_BYTES / 2:
             raise TooLarge("has too many different decision tables to keep in memory")
         change = new_values - values
-        low, high = change.min(), change.max()
-        if frames_left > 1 and high - low <= tolerance * low * counted / frames:
-            return Plan(endgame, float(high - low))
+        low, high = space.span(change, values)
+        if frames_left > 1 and high - low <= tolerance * abs(low) * counted / frames:
+            return Plan(endgame, space.blank_playbook(), max(0, high - low))
         values = new_values - new_values.flat[0]
         slopes = weights + (1 - np.array(problem.p_frame)) * slopes
-    return Plan(endgame)
+    return Plan(endgame, space.blank_playbook())

@@ -1,19 +1,22 @@
 """Chooses the age caps: solves on a grid, sees what spills over each cap, and widens it."""
 
-import math
 from collections.abc import Callable
 from functools import lru_cache
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from aoiemu.exact.budget import TooLarge, check_fits, expected_frames, frame_work
-from aoiemu.exact.evaluation import Occupancy, occupancy
-from aoiemu.exact.grid import NOBODY, Grid, Priorities
+from aoiemu.exact.budget import MAX_AXES, MAX_CAP, TooLarge, check_fits, expected_frames, frame_work
+from aoiemu.exact.evaluation import occupancy
 from aoiemu.exact.optimum import Plan, optimal_plan
-from aoiemu.exact.problem import Problem, Value
+from aoiemu.exact.problem import Problem, Value, WiderProblem
+from aoiemu.exact.reached import Reached, SparseProblem
+from aoiemu.exact.routes import OLDEST
 from aoiemu.exact.shares import Floats
 from aoiemu.model.totals import objective_of
+
+if TYPE_CHECKING:
+    from aoiemu.exact.problem import Space
 
 # Relative errors. The fine one is pursued while that is cheap; the coarse one is always met.
 FINE, COARSE = 1e-8, 3e-5
@@ -24,7 +27,9 @@ _CHEAP_WORK = 5e8
 # priority, whose order a cap can change.
 _OPTIMUM_MARGIN, _PRIORITY_MARGIN = 0.5, 6.0
 
-Planner = Callable[[Grid, float], Plan]
+_UNCHARGED_MARGIN = 3.0  # for the wider model's optimum, which pays nothing past a cap
+_STARVED = 1 - 1e-6
+Planner = Callable[["Space", float], Plan]
 
 
 @lru_cache(maxsize=1)  # the replications of a study all ask for the same plan
@@ -33,28 +38,57 @@ def optimum(problem: Problem) -> tuple[Value, Plan]:
         problem,
         first_caps(problem),
         optimal_plan,
-        _OPTIMUM_MARGIN,
+        _UNCHARGED_MARGIN if isinstance(problem, WiderProblem) else _OPTIMUM_MARGIN,
         stores_frames=problem.frames is not None,
     )
 
 
-def priority_value(problem: Problem, priorities: Priorities, *, capped: bool) -> Value:
+def priority_value(problem: Problem, priorities: Any, *, capped: bool) -> Value:
     """Unless `capped`, every age that can be reached is followed."""
 
-    def planner(grid: Grid, _tolerance: float) -> Plan:
-        return Plan([grid.picks_by_priority(priorities)])
+    def planner(space: Any, _tolerance: float) -> Plan:
+        if isinstance(space, Reached):
+            return Plan([[]], None, space.follow(priorities))
+        return priority_plan(space, priorities)
 
+    if capped and _is_better_sparse(problem, priorities):
+        problem = SparseProblem(**vars(problem))
     caps = first_caps(problem) if capped else _reachable(problem, np.full(len(problem.p), 1e18))
     return _solve(problem, caps, planner, _PRIORITY_MARGIN, stores_frames=False)[0]
 
 
-def opening_picks(problem: Problem) -> NDArray[np.int8]:
-    """The optimum's first pick over a square of ages, solved with the caps well outside it."""
-    side = min(40, max(12, *first_caps(problem)))
-    caps = tuple(2 * (side + cap) for cap in first_caps(problem))
+def _is_better_sparse(problem: Problem, priorities: Any) -> bool:
+    if isinstance(problem, WiderProblem) or not 4 <= len(problem.p) <= MAX_AXES:
+        return False
+    caps = first_caps(problem)
+    if _work(problem, caps) <= _CHEAP_WORK or max(caps) > MAX_CAP / 3:
+        return False
+    check_fits(
+        sparse := SparseProblem(**vars(problem)), caps := first_caps(sparse), stores_frames=False
+    )
+    first, *others = (np.concatenate(priorities(slot + 1, caps)) for slot in range(problem.slots))
+    return all(np.array_equal(first, each) for each in others)
+
+
+def priority_plan(space: "Space", priorities: Any) -> Plan:
+    """`priorities` is what the space's `picks_by_priority` takes."""
+    return Plan([space.picks_by_priority(priorities)], space.blank_playbook())
+
+
+def space_for_maps(problem: Problem) -> tuple["Space", int]:
+    """With caps well outside the ages that are worth drawing, and the highest of those."""
+    if isinstance(problem, WiderProblem):
+        side = min(40, max(12, 2 * max(problem.turns)))
+        caps = tuple(side + cap for cap in first_caps(problem))
+    else:
+        side = min(40, max(12, *first_caps(problem)))
+        caps = tuple(2 * (side + cap) for cap in first_caps(problem))
     check_fits(problem, caps, stores_frames=problem.frames is not None)
-    picks = optimal_plan(Grid(problem, caps), FINE).picks(problem.frames or 1)
-    return picks[0][NOBODY][(slice(side),) * len(caps)]
+    return problem.space(caps), side
+
+
+def tolerance_for(space: "Space") -> float:
+    return (FINE if _work(space.problem, space.caps) <= _CHEAP_WORK else COARSE) / 10
 
 
 def is_cheap(problem: Problem) -> bool:
@@ -74,16 +108,10 @@ def _solve(
     # The first caps are a low guess: refuse now what would only fail after minutes.
     check_fits(problem, caps, stores_frames=stores_frames, headroom=4)
     while True:
-        grid = Grid(problem, caps)
-        tolerance = (FINE if _work(problem, caps) <= _CHEAP_WORK else COARSE) / 10
-        plan = planner(grid, tolerance)
-        found = occupancy(grid, plan, tolerance)
-        ages = found.mean_age.tolist()
-        objective = objective_of(ages, problem.weights)
-        errors, decay = _cap_errors(problem, found, margin)
-        value = Value(
-            objective, float(errors.sum()) + plan.regret + tolerance * objective, ages, caps
-        )
+        space = problem.space(caps)
+        plan = planner(space, tolerance := tolerance_for(space))
+        value, errors, decay = _valued(space, plan, tolerance, margin)
+        objective = value.objective
         if errors.sum() <= FINE * objective:
             return value, plan
         wider = _widened(problem, caps, errors / (FINE * objective), decay)
@@ -97,22 +125,53 @@ def _solve(
         del plan
 
 
-def _cap_errors(problem: Problem, found: Occupancy, margin: float) -> tuple[Floats, Floats]:
-    """An estimate of the error in J from each cap, and the factor by which one more age cuts it.
+def _valued(
+    space: "Space", plan: Plan, tolerance: float, margin: float
+) -> tuple[Value, Floats, Floats]:
+    """With each cap's share of the error in J, and the factor by which one more age cuts that.
 
-    The age beyond a cap is about geometric.
+    The age beyond a cap is about geometric. An error in the cost counts as the same share of J.
     """
-    decay = np.clip(found.overflow / np.maximum(found.at_cap, 1e-300), 1e-3, 1 - 1e-6)
-    beyond = found.overflow / (1 - decay)
-    return margin * max(problem.weights) * beyond / len(problem.p), decay
+    problem, found = space.problem, occupancy(space, plan, tolerance)
+    ages = found.mean_age.tolist()
+    objective, regret = objective_of(ages, problem.weights), plan.regret
+    decay = np.clip(found.overflow / np.maximum(found.at_cap, 1e-300), 1e-3, _STARVED)
+    errors = margin * max(problem.weights) * found.overflow / (1 - decay) / len(ages)
+    cost, starved = None, np.zeros(len(ages), bool)
+    if isinstance(problem, WiderProblem) and problem.has_costs:
+        rises = _costs_past_caps(problem, space.caps, decay)
+        cost, as_objective = (
+            found.cost,
+            objective / max(abs(found.cost), 1e-9 * max(problem.weights)),
+        )
+        starved = (rises == 0) & (decay == _STARVED)
+        unseen = (
+            np.where(found.overflow > 0, rises, 0) * found.overflow * problem.weights / len(ages)
+        )
+        errors = np.maximum(np.where(starved, 0, errors), margin * unseen * as_objective)
+        regret *= as_objective
+    error = float(errors.sum()) + regret + tolerance * objective
+    return (
+        Value(objective, error, ages, space.caps, cost, tuple(np.flatnonzero(starved).tolist())),
+        errors,
+        decay,
+    )
+
+
+def _costs_past_caps(problem: WiderProblem, caps: tuple[int, ...], decay: Floats) -> Floats:
+    """For each client: what a frame that passes its cap can be expected to add to later ones."""
+    found = []
+    for route, cap, lasting, age in zip(
+        problem.routes, caps, decay, problem.initial_ages, strict=True
+    ):
+        costs = np.clip(route.costs[cap : age + (problem.frames or OLDEST)], -1e200, 1e200)
+        rises = np.abs(np.diff(costs))
+        found.append(float(rises @ lasting ** np.arange(len(rises))))
+    return np.array(found)
 
 
 def first_caps(problem: Problem) -> tuple[int, ...]:
-    """Each client's turn-around under the lower bound, plus a run of bad luck."""
-    p, weights = np.array(problem.p), np.array(problem.weights)
-    turn = np.sqrt(weights / p).sum() / (problem.slots * np.sqrt(weights * p))
-    bad_luck = math.log(1e-3) / np.log1p(-np.minimum(problem.p_frame, 0.999))
-    caps = np.ceil(turn + bad_luck + 1)
+    caps = problem.likely_ages()
     # In the long run the start is forgotten, unless error-free channels lock into a cycle.
     if problem.frames is not None or max(problem.p) == 1:
         caps = np.maximum(caps, np.array(problem.initial_ages) + 1)

@@ -11,9 +11,8 @@ from typing import Any
 import numba
 from numba.core.caching import FunctionCache
 
-from aoiemu.tracking.libraries import source_digest
+from aoiemu.jit.ledger import full_name
 
-_SOURCES = ("jit", "compiled", "model", "exact", "policies")
 _compiling = threading.Lock()
 
 
@@ -24,7 +23,7 @@ def cached(compiler: Callable[..., Any], function: Any, digest: str, **names: ob
     and would run damaged machine code. So the name holds a digest, and the files get a seal.
     """
     twin = types.FunctionType(function.__code__, function.__globals__ | names, function.__name__)
-    twin.__qualname__ = f"{twin.__name__}_{source_digest(*_SOURCES)}{digest}"
+    twin.__qualname__ = full_name(f"{twin.__name__}_{digest}")
     with _compiling:
         try:
             cache = FunctionCache(twin)

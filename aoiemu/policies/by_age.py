@@ -1,20 +1,28 @@
-"""A priority function as a table by link and age, for the solver and the compiled engine."""
+"""A priority function as a table by link and state, for the solver and the compiled engine."""
 
 import math
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from aoiemu.errors import InputError, PolicyError
+from aoiemu.errors import PolicyError
 from aoiemu.exact.assumptions import NotApplicable
 from aoiemu.exact.shares import Floats
 from aoiemu.model.scenario import Scenario
-from aoiemu.policies.base import blame
-from aoiemu.policies.inputs import AGE_INPUTS, FIXED_INPUTS, steady_inputs
+from aoiemu.policies.base import ResolvedPolicy, blame
+from aoiemu.policies.cyclic import CyclicPolicy
+from aoiemu.policies.inputs import (
+    AGE_INPUTS,
+    COUNTED_INPUTS,
+    DRAWN_INPUTS,
+    FIXED_INPUTS,
+    steady_inputs,
+)
 from aoiemu.policies.priority import PriorityPolicy
+from aoiemu.policies.randomized import RandomizedPolicy
 from aoiemu.tracking.fingerprint import Fingerprint
 from aoiemu.tracking.randomness import watch_randomness
 
@@ -25,7 +33,7 @@ def depends_on_age_alone(scenario: Scenario, policy: PriorityPolicy) -> bool:
 
 
 class ByAge:
-    """The priorities of lone, new packets."""
+    """The priorities of lone packets, which are new unless a state says otherwise."""
 
     def __init__(self, scenario: Scenario, policy: PriorityPolicy) -> None:
         self._names, self._policy = scenario.topology.names, policy
@@ -39,19 +47,20 @@ class ByAge:
             for link in range(len(self._names))
         ]
 
-    def _row(self, link: int, slot: int, cap: int, *, strict: bool) -> list[Any]:
-        """For ages 1 to `cap`. Unless `strict`, a failure gives NaN and holding back gives None."""
-        policy = self._policy
+    def values(self, link: int, states: Mapping[str, Any], *, strict: bool = True) -> list[Any]:
+        """`states` has a column for the age, and for any other input that is not the usual.
+
+        Unless `strict`, a failure gives NaN.
+        """
+        policy, known, row = self._policy, dict(self._known[link]), []
         formula, inputs, is_plain = policy.formula, policy.inputs, policy.is_scheduled
-        known, row = self._known[link] | {"slot": slot}, []
-        for age in range(1, cap + 1):
-            known["age"] = age
+        names = [name for name in states if name == "age" or name in inputs]
+        for state in zip(*(np.asarray(states[name]).tolist() for name in names), strict=True):
+            known.update(zip(names, state, strict=True))
             try:
                 for name, by_link in self._of_age.items():
-                    known[name] = by_link[link](age)
+                    known[name] = by_link[link](known["age"])
                 priority = formula(*[known[name] for name in inputs])
-                if priority is None and strict:
-                    raise InputError("it holds back, and the solver assumes that no policy does")
                 is_sound = is_plain and type(priority) is float and priority == priority
                 if not is_sound and priority is not None:
                     policy.check(priority, self._names[link])
@@ -64,13 +73,17 @@ class ByAge:
         return row
 
     def ranks(self, slot: int, caps: Sequence[int], *, strict: bool = True) -> list[Floats]:
+        """For ages 1 to each link's cap."""
+        return self.ranks_in([_ages(cap, slot) for cap in caps], strict=strict)
+
+    def ranks_in(self, states: Sequence[Mapping[str, Any]], *, strict: bool = True) -> list[Floats]:
         """Numbers in the order of the priorities, which as floats might round into false ties.
 
         Where their sizes matter too, they are the values. Holding back is minus infinity.
         """
 
         def ranked() -> Floats:
-            rows = (self._row(link, slot, cap, strict=strict) for link, cap in enumerate(caps))
+            rows = (self.values(link, own, strict=strict) for link, own in enumerate(states))
             values = [value for row in rows for value in row]
             if all(type(value) is float and not math.isinf(value) for value in values):
                 return np.array(values)
@@ -80,18 +93,53 @@ class ByAge:
                 number_of |= {x: x if abs(x) <= sys.float_info.max else math.nan for x in order}
             return np.array([number_of.get(value, math.nan) for value in values], dtype=float)
 
-        return np.split(_repeatably(self._policy.code, ranked), np.cumsum(caps)[:-1])
+        ends = np.cumsum([len(own["age"]) for own in states])
+        return np.split(_repeatably(self._policy.code, ranked), ends[:-1])
 
-    def falls_with_age(self, slots: int, ages: int) -> bool:
-        """Holding back counts as falling, to below every priority."""
-        return any(
-            later is None
-            or earlier is None
-            or (later < earlier and (isinstance(later, int) or not math.isclose(later, earlier)))
-            for link in range(len(self._known))
-            for slot in range(1, 1 + (slots if "slot" in self._policy.inputs else 1))
-            for earlier, later in pairwise(self._row(link, slot, ages, strict=False))
+    def trends(
+        self, ages: int, variants: Sequence[Sequence[Mapping[str, Any]]]
+    ) -> tuple[bool, bool]:
+        """Does it ever fall as age grows, and does it ever hold back? That is below every priority.
+
+        For each link, it tries each of its `variants` of the other inputs.
+        """
+        falls = holds_back = False
+        for link, own in enumerate(variants):
+            for variant in own:
+                states = {name: [value] * ages for name, value in variant.items()}
+                row = self.values(link, states | {"age": range(1, ages + 1)}, strict=False)
+                holds_back |= any(value is None for value in row)
+                falls |= any(_falls(*pair) for pair in pairwise(row))
+        return falls, holds_back
+
+
+def _ages(cap: int, slot: int) -> dict[str, Any]:
+    return {"age": range(1, cap + 1), "slot": [slot] * cap}
+
+
+def _falls(earlier: Any, later: Any) -> bool:
+    if earlier is None or later is None:
+        return earlier is not None
+    return bool(later < earlier and (isinstance(later, int) or not math.isclose(later, earlier)))
+
+
+def require_state_inputs(scenario: Scenario, policy: ResolvedPolicy) -> PriorityPolicy:
+    """The priority function that it is here, if that reads only what a client's chain holds."""
+    if policy.rule or isinstance(policy, CyclicPolicy):
+        raise NotApplicable(f"does not cover {policy.rule or 'taking turns'}. Use compare")
+    if isinstance(policy, RandomizedPolicy):
+        raise NotApplicable("covers randomized policies in the paper's model only. Use theory")
+    if not isinstance(policy, PriorityPolicy):
+        raise NotApplicable(
+            "needs a policy whose only state is the ages, and a class may keep more"
         )
+    policy.vet(scenario)
+    found = policy.adapted(scenario)
+    for name in {"frame", "last_delivery", *COUNTED_INPUTS, *DRAWN_INPUTS}.intersection(
+        found.inputs
+    ):
+        raise NotApplicable(f"needs a policy whose only state is the ages, but it uses `{name}`")
+    return found
 
 
 def _repeatably(code: object, evaluate: Callable[[], Floats]) -> Floats:

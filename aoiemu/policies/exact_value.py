@@ -1,6 +1,8 @@
 """Hands each kind of policy to the part of the exact solver that can evaluate it."""
 
 from dataclasses import dataclass
+from itertools import product
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,35 +10,46 @@ from numpy.typing import NDArray
 from aoiemu.errors import InputError
 from aoiemu.exact.assumptions import NotApplicable
 from aoiemu.exact.budget import MAX_AXES, MAX_CAP, TooLarge
-from aoiemu.exact.grid import NOBODY, Grid
-from aoiemu.exact.problem import Problem, Value
+from aoiemu.exact.decision_maps import Section
+from aoiemu.exact.index_tables import IndexTables
+from aoiemu.exact.optimum import optimal_plan
+from aoiemu.exact.problem import Problem, Value, WiderProblem
 from aoiemu.exact.randomized import randomized_value
-from aoiemu.exact.shares import shares
-from aoiemu.exact.solver import opening_picks, optimum, priority_value
+from aoiemu.exact.shares import Floats, shares
+from aoiemu.exact.solver import (
+    optimum,
+    priority_plan,
+    priority_value,
+    space_for_maps,
+    tolerance_for,
+)
+from aoiemu.model.channels import markov_law
 from aoiemu.model.scenario import Scenario
 from aoiemu.model.totals import ewsaoi_of
 from aoiemu.policies.base import ResolvedPolicy
-from aoiemu.policies.by_age import ByAge
-from aoiemu.policies.cyclic import CyclicPolicy
-from aoiemu.policies.inputs import COUNTED_INPUTS, DRAWN_INPUTS
+from aoiemu.policies.by_age import ByAge, require_state_inputs
 from aoiemu.policies.lookup import BUILT_IN
 from aoiemu.policies.optimal import OptimalPolicy
 from aoiemu.policies.priority import PriorityPolicy
 from aoiemu.policies.randomized import RandomizedPolicy
 
+_BOUND = "`aoiemu theory` gives the lower bound at any size"
+
 
 @dataclass(frozen=True)
 class ExactValue:
-    ewsaoi: float
-    """In slots."""
-    objective: float
+    ewsaoi: float | None
+    """In slots. It and the ages are None where a client is starved at no more cost."""
+    objective: float | None
     """J, in frames."""
     cost: float
     cap_error: float
     """A cautious estimate of how far capping the ages has moved `ewsaoi`, in slots."""
+    cost_error: float
+    """The same for `cost`."""
     gap: float | None
-    """How far `ewsaoi` is above the optimum's, as a share of that."""
-    mean_age: dict[str, float]
+    """How far `ewsaoi`, or any cost that is set, is above the optimum's, as a share of that."""
+    mean_age: dict[str, float | None]
     caps: list[int] | None
     """The highest age followed for each client, or None where no cap is needed."""
 
@@ -47,26 +60,34 @@ def exact_values(
     """Each policy's, and the optimum's unless that is out of reach."""
     try:
         Problem.of(network, long_run=long_run)
+    except TooLarge as reason:
+        raise InputError(f"solve {reason}. {_BOUND}") from None
     except NotApplicable as reason:
         raise InputError(f"solve {reason}. Use compare to emulate it") from None
     try:
         best = exact_value(network, BUILT_IN["optimal"], long_run=long_run)
     except TooLarge as reason:
         if any(isinstance(policy, OptimalPolicy) for policy in resolved.values()):
-            raise InputError(f"solving 'optimal' {reason}") from None
+            raise InputError(f"solving 'optimal' {reason}. {_BOUND}") from None
         best = None
 
     def in_slots(value: Value) -> float:
         return float(ewsaoi_of(value.objective, network.weights, network.slots_per_frame))
 
+    def judged(value: Value) -> float:
+        return in_slots(value) if value.cost is None else value.cost
+
     def presented(value: Value) -> ExactValue:
+        cost = value.objective if value.cost is None else value.cost
+        ages = [None if at in value.starved else age for at, age in enumerate(value.mean_ages)]
         return ExactValue(
-            ewsaoi=in_slots(value),
-            objective=value.objective,
-            cost=value.objective,
+            ewsaoi=None if value.starved else in_slots(value),
+            objective=None if value.starved else value.objective,
+            cost=cost,
             cap_error=value.error * network.slots_per_frame,
-            gap=in_slots(value) / in_slots(best) - 1 if best else None,
-            mean_age=dict(zip(network.names, value.mean_ages, strict=True)),
+            cost_error=value.error / value.objective * abs(cost),
+            gap=judged(value) / judged(best) - 1 if best and judged(best) > 0 else None,
+            mean_age=dict(zip(network.names, ages, strict=True)),
             caps=list(value.caps) if value.caps else None,
         )
 
@@ -75,7 +96,8 @@ def exact_values(
         try:
             values[label] = presented(exact_value(network, policy, long_run=long_run))
         except NotApplicable as reason:
-            raise InputError(f"solving {label!r} {reason}") from None
+            advice = f". {_BOUND}" * isinstance(reason, TooLarge)
+            raise InputError(f"solving {label!r} {reason}{advice}") from None
     return values, presented(best) if best else None
 
 
@@ -83,16 +105,11 @@ def exact_value(scenario: Scenario, policy: ResolvedPolicy, *, long_run: bool) -
     problem = Problem.of(scenario, long_run=long_run)
     if isinstance(policy, OptimalPolicy):
         return optimum(problem)[0]
-    if isinstance(policy, RandomizedPolicy):
+    if isinstance(policy, RandomizedPolicy) and not isinstance(problem, WiderProblem):
         return randomized_value(problem, shares(scenario), work_conserving=policy.work_conserving)
-    table = _by_age(scenario, policy)
-    # If a priority can fall, a client that passes its cap by rare bad luck may never be served
-    # again, and no estimate from within the caps would show it.
-    ages = min(MAX_CAP, max(problem.initial_ages) + (problem.frames or MAX_CAP))
-    small = len(problem.p) <= MAX_AXES
-    falls = small and policy.code is not None and table.falls_with_age(problem.slots, ages)
+    problem, priorities, falls = _as_priorities(scenario, problem, policy)
     try:
-        return priority_value(problem, table.ranks, capped=not falls)
+        return priority_value(problem, priorities, capped=not falls)
     except TooLarge:
         if falls:
             raise NotApplicable(
@@ -101,31 +118,82 @@ def exact_value(scenario: Scenario, policy: ResolvedPolicy, *, long_run: bool) -
         raise
 
 
+def _as_priorities(
+    scenario: Scenario, problem: Problem, given: ResolvedPolicy
+) -> tuple[Problem, Any, bool]:
+    """The problem that takes this policy, its priorities for that, and whether they ever fall.
+
+    If one can, a client that passes its cap by rare bad luck may never be served again, and no
+    estimate from within the caps would show it.
+    """
+    policy = require_state_inputs(scenario, given)
+    table, is_exact = ByAge(scenario, policy), "exact_index" in policy.inputs
+    falls = holds_back = False
+    if policy.code is not None and len(problem.p) <= MAX_AXES and not is_exact:
+        ages = min(MAX_CAP, max(problem.initial_ages) + (problem.frames or MAX_CAP))
+        falls, holds_back = table.trends(ages, _variants(scenario, policy))
+    if not (holds_back or is_exact or isinstance(problem, WiderProblem)):
+        return problem, table.ranks, falls
+    if scenario.slots_per_frame > 1:
+        raise NotApplicable("assumes one slot per frame for a policy that holds back")
+
+    def priorities(chains: list[Any]) -> list[Floats]:
+        states, masks = list[dict[str, Any]](), list[Any]()
+        for chain in chains:
+            for hop, may_send in enumerate(chain.may_send):
+                own = {name: values[may_send] for name, values in chain.inputs(hop).items()}
+                if is_exact:
+                    columns = (
+                        own["age"],
+                        own["system_time"],
+                        chain.states[hop][may_send],
+                        own["energy"],
+                    )
+                    own["exact_index"] = IndexTables(scenario).at(len(states), *columns)
+                states.append(own)
+                masks.append(may_send)
+        found = [np.full(len(mask), -np.inf) for mask in masks]
+        for row, mask, ranks in zip(found, masks, table.ranks_in(states), strict=True):
+            row[mask] = ranks
+        return found
+
+    return Problem.of(scenario, long_run=problem.frames is None, by_chains=True), priorities, falls
+
+
+def _variants(scenario: Scenario, policy: PriorityPolicy) -> list[list[dict[str, Any]]]:
+    """For each link: a new packet, in each slot, channel state and end of its battery's range."""
+    topology, found = scenario.topology, []
+    for link, p in zip(topology.links, topology.p, strict=True):
+        law, battery = (
+            markov_law(topology.edges[link.edge].channel),
+            scenario.clients[link.client].battery,
+        )
+        choices = {
+            "slot": range(1, scenario.slots_per_frame + 1),
+            "belief": law.p if law else [p],
+            "energy": {1, battery.capacity if battery else 1},
+            "system_time": [0],
+        }
+        read = {name: values for name, values in choices.items() if name in policy.inputs}
+        found.append([dict(zip(read, each, strict=True)) for each in product(*read.values())])
+    return found
+
+
 def decision_maps(
-    scenario: Scenario, policies: dict[str, ResolvedPolicy], *, long_run: bool
-) -> dict[str, NDArray[np.int8]]:
-    """For the optimum and each policy: the first pick of a frame, at each pair of ages."""
-    if len(scenario.clients) != 2:
-        raise NotApplicable(f"a decision map needs two clients, not {len(scenario.clients)}")
+    scenario: Scenario, policies: dict[str, ResolvedPolicy], long_run: bool, *variables: Any
+) -> tuple[Section, dict[str, NDArray[np.int64]]]:
+    """For the optimum and each priority function. The `variables` are those of a Section."""
+    Section(scenario, MAX_CAP, *variables)  # so that a mistake does not wait for the solver
     problem = Problem.of(scenario, long_run=long_run)
-    maps = {"optimal": opening_picks(problem)}
+    space, oldest = space_for_maps(problem)
+    section, plans = (
+        Section(scenario, oldest, *variables),
+        {"optimal": optimal_plan(space, tolerance_for(space))},
+    )
     for label, policy in policies.items():
         if not isinstance(policy, OptimalPolicy | RandomizedPolicy):
-            priorities = _by_age(scenario, policy).ranks
-            grid = Grid(problem, maps["optimal"].shape)
-            maps[label] = grid.picks_by_priority(priorities)[0][NOBODY]
-    return maps
-
-
-def _by_age(scenario: Scenario, policy: ResolvedPolicy) -> ByAge:
-    if policy.rule or isinstance(policy, CyclicPolicy):
-        raise NotApplicable(f"does not cover {policy.rule or 'taking turns'}. Use compare")
-    if not isinstance(policy, PriorityPolicy):
-        raise NotApplicable(
-            "needs a policy whose only state is the ages, and a class may keep more"
-        )
-    for name in {"frame", "last_delivery", *COUNTED_INPUTS, *DRAWN_INPUTS}.intersection(
-        policy.inputs
-    ):
-        raise NotApplicable(f"needs a policy whose only state is the ages, but it uses `{name}`")
-    return ByAge(scenario, policy)
+            own, priorities, _ = _as_priorities(scenario, problem, policy)
+            plans[label] = priority_plan(own.space((oldest,) * len(own.p)), priorities)
+    return section, {
+        label: section.decisions(plan, problem.frames or 1) for label, plan in plans.items()
+    }

@@ -54,6 +54,7 @@ INPUTS = (
     *ACCOUNT_INPUTS,
     *COUNTED_INPUTS,
     *DRAWN_INPUTS,
+    "exact_index",
 )
 FIRST_INPUTS = (
     *("age", "system_time", "backlog", "in_flight", "last_delivery", "belief", "frame", "slot"),

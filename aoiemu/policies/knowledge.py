@@ -2,8 +2,10 @@
 
 from collections import deque
 from collections.abc import Callable, Collection, Sequence
+from functools import partial
 from typing import Any
 
+from aoiemu.exact.index_tables import IndexTables
 from aoiemu.exact.playbook import place_on
 from aoiemu.model.scenario import Scenario, has_accounts, renews_in_lockstep
 from aoiemu.model.streams import Streams
@@ -13,6 +15,8 @@ from aoiemu.policies.beliefs import Observed, beliefs_about
 from aoiemu.policies.draws import Draws
 from aoiemu.policies.inputs import ACCOUNT_INPUTS, AGE_INPUTS, FIXED_INPUTS
 
+ALWAYS_NEW = 2**62
+"""Stands for the packet of whichever frame it is, so that none has to be renewed."""
 Column = Callable[[Sequence[int]], Sequence[Any]]
 
 
@@ -29,7 +33,7 @@ class Knowledge:
         self.frame = 0
         self.slot = 0
         self.next_packet: dict[int, int] = {}
-        """For each link with a waiting packet, the one that would be sent."""
+        """For each link with a waiting packet, the one that would be sent, or ALWAYS_NEW."""
         self.candidates: Collection[int] = range(count) if self._blind else self.next_packet
         """The links that a policy may pick."""
         self.accounts = Accounts(scenario) if has_accounts(scenario) else None
@@ -87,7 +91,9 @@ class Knowledge:
         )
         energy = self.accounts.energy[self._links[link].client] if self.accounts else 0
         state = belief.state if isinstance(belief, Observed) else 0
-        return int(place_on(axes, self.age(link), self.frame - packet, packet, state, energy))
+        return int(
+            place_on(axes, self.age(link), max(0, self.frame - packet), packet, state, energy)
+        )
 
     def column(self, name: str) -> Column:
         """A function that gives one input's present values for some links, in index order."""
@@ -96,6 +102,8 @@ class Knowledge:
         if name in AGE_INPUTS:
             of_age = AGE_INPUTS[name](self._scenario)
             return lambda links: [of_age[link](self.age(link)) for link in links]
+        if name == "exact_index":
+            return partial(self._exact_indices, IndexTables(self._scenario))
         if name in ACCOUNT_INPUTS:
             by_client = getattr(self.accounts or Accounts(self._scenario), name)
             return lambda links: [by_client[self._links[link].client] for link in links]
@@ -125,13 +133,24 @@ class Knowledge:
 
     def _system_times(self, links: Sequence[int]) -> list[int | None]:
         frame, packets = self.frame, self.next_packet
-        if self._lockstep and len(links) == len(packets):
-            return [0] * len(links)
+        if self._lockstep:
+            return (
+                [0 if link in packets else None for link in links]
+                if len(packets) < len(self._held)
+                else [0] * len(links)
+            )
         return [frame - packets[link] if link in packets else None for link in links]
 
     def _backlogs(self, links: Sequence[int]) -> list[int]:
         queues = self.queues
         return [len(queues[i]) if i in queues else int(i in self.next_packet) for i in links]
+
+    def _exact_indices(self, tables: IndexTables, links: Sequence[int]) -> list[float]:
+        found = (tables.covering(link, self.age(link)) for link in links)
+        return [
+            table.item(self.place(link, axes))
+            for link, (axes, table) in zip(links, found, strict=True)
+        ]
 
     def _sampled_p(self, links: Sequence[int]) -> list[float]:
         draw, now = self._draws.sampled_p, self.now

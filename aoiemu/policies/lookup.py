@@ -22,7 +22,7 @@ from aoiemu.policies.priority import PriorityFunction, PriorityPolicy
 from aoiemu.policies.random_access import RandomAccessPolicy
 from aoiemu.policies.randomized import RandomizedPolicy
 from aoiemu.policies.stateful import Policy, StatefulPolicy
-from aoiemu.policies.whittle import WhittlePolicy
+from aoiemu.policies.whittle import WhittlePolicy, whittle_exact
 
 PolicyLike = str | PriorityFunction | Policy | type[Policy] | ResolvedPolicy
 
@@ -59,6 +59,7 @@ BUILT_IN: dict[str, ResolvedPolicy] = {
         _formula(formulas.threshold_aloha, RandomAccessPolicy),
         _formula(formulas.ucb),
         _formula(formulas.thompson),
+        _formula(whittle_exact),
     )
 }
 

@@ -11,6 +11,7 @@ from typing import Any, Self
 import numpy as np
 
 from aoiemu.errors import InputError, brief, unknown, within
+from aoiemu.exact.index_tables import IndexTables
 from aoiemu.model import checks
 from aoiemu.model.features import features_of
 from aoiemu.model.limits import MAX_SEARCHED_LINKS
@@ -20,6 +21,7 @@ from aoiemu.policies.base import Decider, ResolvedPolicy, fields_of
 from aoiemu.policies.inputs import AGE_INPUTS, COUNTED_INPUTS, DRAWN_INPUTS, FIRST_INPUTS, INPUTS
 from aoiemu.policies.knowledge import Knowledge
 from aoiemu.policies.selection import take_greedily, take_highest_total
+from aoiemu.policies.shortlist import shortlister
 
 PriorityFunction = Callable[..., float | None]
 Scorer = Callable[[list[int]], tuple[list[int], list[Any]]]
@@ -71,6 +73,8 @@ class PriorityPolicy(ResolvedPolicy):
                 )
         for name in AGE_INPUTS.keys() & self.adapted(scenario).inputs:
             AGE_INPUTS[name](scenario)
+        if "exact_index" in self.inputs:
+            IndexTables(scenario)
         links = len(scenario.topology.links)
         if self.highest_total and scenario.topology.binding_limits and links > MAX_SEARCHED_LINKS:
             raise InputError(
@@ -160,7 +164,8 @@ class PriorityPolicy(ResolvedPolicy):
         """The same as `taker`, without sorting, and keeping the priorities while they hold."""
         score, waiting = self.scorer(scenario, knowledge), knowledge.candidates
         reusable = self.holds_for_a_frame(scenario)
-        everyone = list(range(len(scenario.topology.links)))
+        count = len(scenario.topology.links)
+        contenders = shortlister(scenario, knowledge, self.formula, self.inputs)
         links: list[int] = []
         scores: list[Any] = []
         scored_frame = best = 0
@@ -168,7 +173,7 @@ class PriorityPolicy(ResolvedPolicy):
         def select() -> list[int]:
             nonlocal links, scores, scored_frame, best
             if not reusable or scored_frame != knowledge.frame:
-                links = everyone.copy() if len(waiting) == len(everyone) else sorted(waiting)
+                links = contenders() if len(waiting) == count else sorted(waiting)
                 (links, scores), scored_frame = score(links), knowledge.frame
             elif links and links[best] in waiting:
                 return [links[best]]

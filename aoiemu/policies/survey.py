@@ -8,6 +8,7 @@ from aoiemu.errors import InputError
 from aoiemu.exact import bounds, closed_forms
 from aoiemu.exact.assumptions import NotApplicable, handles
 from aoiemu.exact.bounds import ewsaoi_bound
+from aoiemu.exact.relaxation import relaxed_bound
 from aoiemu.exact.requirements import check_feasible
 from aoiemu.exact.shares import frame_success, shares
 from aoiemu.model.features import PAPER
@@ -52,6 +53,8 @@ class Survey:
     """As EWSAoI, in slots."""
     lower_bound_objective: float | None
     """As J, in frames."""
+    relaxed_bound: float | None
+    """As a cost, for policies that keep any constraints."""
     guarantees: dict[str, float]
     long_run: dict[str, LongRun]
     shares: dict[str, float]
@@ -85,6 +88,7 @@ def survey(network: Scenario, ages: Sequence[int], charge: float | None) -> Surv
         scenario=network,
         lower_bound=ewsaoi_bound(network),
         lower_bound_objective=bound,
+        relaxed_bound=attempt("relaxed_bound", relaxed_bound),
         guarantees=guarantees,
         long_run={name: _long_run(network, each) for name, each in ages_by_policy.items() if each},
         shares=dict(zip(network.topology.names, shares(network), strict=True)),

@@ -36,3 +36,8 @@ def whittle_with_prices(
     """The same under prices alone. Half of (57) is the price at which a client breaks even."""
     index = whittle(age, p, weight, system_time, p_frame, arrival_rate, expires) / 2
     return index - price if index >= price else None
+
+
+def whittle_exact(exact_index: float, price: float) -> float | None:
+    """The numerical index above the price. It holds back where sending gains nothing."""
+    return exact_index - price if exact_index >= price and exact_index > 0 else None

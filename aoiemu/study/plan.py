@@ -46,6 +46,7 @@ class Point:
     cells: dict[str, Cell] = field(default_factory=dict)
     error: str | None = None
     optimum: float | None = None
+    optimal_cost: float | None = None
     policies: dict[str, ResolvedPolicy] = field(default_factory=dict)
     """With this point's parameters. A store does not hold them."""
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from aoiemu.analysis.objectives import constraints_of, missed
-from aoiemu.compiled.coverage import why_called, why_not_compiled
+from aoiemu.compiled.coverage import must_compile, why_called, why_not_compiled
 from aoiemu.model.scenario import Scenario
 from aoiemu.policies.base import ResolvedPolicy
 from aoiemu.study.effort import rough_seconds
@@ -21,6 +21,8 @@ from aoiemu.tracking.randomness import UNSEEDED
 
 _SPAWN_SECONDS = 1.5  # less emulation than this is done before processes would have started
 _MOST_WARNINGS = 5
+_SECONDS_WORTH_COMPILING = 4
+_COMPILING = "Compiling the engine. This takes some seconds, once after installing."
 
 
 @dataclass
@@ -33,9 +35,18 @@ class Runner:
     notice: Callable[[str], None]
     """For what is routine."""
     advance: Callable[[int, int], None]
+    say: Callable[[str], None]
+    """For what concerns only the wait."""
     _plan: str = ""
 
-    def run(self, engine: Engine, *, always_spawn: bool) -> None:
+    def run(self, engine: Engine | None, *, always_spawn: bool) -> None:
+        """With no engine named, a small study does not wait for the compiler."""
+        if engine != "emulator" and self._must_compile():
+            if engine is None and self._is_small():
+                engine = "emulator"
+            else:
+                self.say(_COMPILING)
+        engine = engine or "compiled"
         for point in self.study.points:
             if point.scenario is not None:
                 for label, policy in point.policies.items():
@@ -46,6 +57,28 @@ class Runner:
         while self._do(self._jobs(), always_spawn) or self._ask_for_more():
             pass  # a pass can leave work: for the emulator, or for more precision
         self._warn_of_doubts()
+
+    def _cells_to_be(self) -> list[tuple[Scenario, ResolvedPolicy, int]]:
+        points = self.study.points
+        return [
+            (p.scenario, each, p.runs) for p in points if p.scenario for each in p.policies.values()
+        ]
+
+    def _must_compile(self) -> bool:
+        return any(
+            not why_not_compiled(scenario, policy)
+            and must_compile(
+                scenario, policy, self.study.recording, called=bool(why_called(policy))
+            )
+            for scenario, policy, _ in self._cells_to_be()
+        )
+
+    def _is_small(self) -> bool:
+        """It may grow if it asks for a precision, and an agent is slow unless it gets batches."""
+        cells = self._cells_to_be()
+        seconds = sum(runs * rough_seconds(scenario, False) for scenario, _, runs in cells)
+        may_grow = self.study.precision or any(policy.is_opaque for _, policy, _ in cells)
+        return seconds < _SECONDS_WORTH_COMPILING and not may_grow
 
     def _warn_of_doubts(self) -> None:
         """Every cell keeps its own warnings. A sweep could have hundreds, so few are issued."""

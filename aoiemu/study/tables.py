@@ -23,6 +23,7 @@ def by_policy(
     estimates: dict[str, Estimate],
     errors: dict[str, str],
     references: dict[str, float | None],
+    later_references: dict[str, float | None],
 ) -> pl.DataFrame:
     kinds = {"runs": pl.Int64, "worst_replication": pl.Int64, "engine": pl.String}
     names = [each.name for each in fields(Estimate) if each.name not in _NESTED]
@@ -34,7 +35,8 @@ def by_policy(
         "figure": pl.String,
     }
     schema |= {f"figure_{name}": pl.Float64 for name in _MEAN}
-    rows = []
+    schema |= dict.fromkeys(later_references, pl.Float64)
+    references, rows = references | later_references, []
     for label in study.policies:
         own = vars(estimates[label]) if label in estimates else {}
         mean = estimator.mean(label, study.figure)

@@ -3,10 +3,12 @@
 from typing import TYPE_CHECKING
 
 from aoiemu.display.sheet import Cell, Sheet, Table
-from aoiemu.display.sheets.network import describe_network, optimum_caveat
+from aoiemu.display.sheets.network import bound_caveat, describe_network, optimum_caveat
 from aoiemu.display.text import percent
+from aoiemu.model.scenario import has_costs
 
 if TYPE_CHECKING:
+    from aoiemu.api.index_results import Indices
     from aoiemu.api.solutions import Solution
     from aoiemu.api.theoretical import Theory
 
@@ -20,6 +22,10 @@ def theory(result: "Theory") -> Sheet:
         values.insert(0, ["lower bound", result.lower_bound, result.lower_bound_objective])
     if values:
         sheet.append(Table("", ["long run", "EWSAoI (slots)", "J (frames)"], values))
+    if result.relaxed_bound is not None:
+        sheet.append(
+            f"Relaxed bound: a cost of {result.relaxed_bound:,.6f}{bound_caveat(result.scenario)}"
+        )
     if result.guarantees:
         limit = {"greedy": "only as M grows without limit"}
         rows = [(name, rho, limit.get(name, "")) for name, rho in result.guarantees.items()]
@@ -55,28 +61,68 @@ def _client_table(result: "Theory") -> Table:
 def solution(result: "Solution") -> Sheet:
     horizon = "in the long run" if result.long_run else "from the initial ages"
     optimum = {"optimal": result._optimal} if result._optimal else {}
-    rows: list[list[Cell]] = [
-        [
-            name,
-            f"{value.ewsaoi:,.6f}",
-            f"{value.objective:,.6f}",
-            None if value.gap is None else percent(round(value.gap, 6) + 0.0),
-            f"{value.cap_error:.0e}" if value.cap_error else "0",
-            " ".join(map(str, value.caps)) if value.caps else "none",
-        ]
-        for name, value in (optimum | result.policies).items()
-    ]
-    columns = [
-        "policy",
-        "EWSAoI\n(slots)",
-        "J\n(frames)",
-        "above\noptimum",
-        "cap error\n(slots)",
-    ]
-    return [
+    values, is_costly = optimum | result.policies, has_costs(result.scenario)
+
+    def digits(number: float | None) -> Cell:
+        return None if number is None else f"{number:,.6f}"
+
+    errors = [value.cost_error if is_costly else value.cap_error for value in values.values()]
+    columns: dict[str, list[Cell]] = {
+        "policy": list(values),
+        **({"cost": [digits(value.cost) for value in values.values()]} if is_costly else {}),
+        "EWSAoI\n(slots)": [digits(value.ewsaoi) for value in values.values()],
+        "J\n(frames)": [digits(value.objective) for value in values.values()],
+        "above\noptimum": [
+            None if v.gap is None else percent(round(v.gap, 6) + 0.0) for v in values.values()
+        ],
+        f"cap error\n({'cost' if is_costly else 'slots'})": [
+            f"{e:.0e}" if e else "0" for e in errors
+        ],
+        "age caps\n(frames)": [
+            " ".join(map(str, v.caps)) if v.caps else "none" for v in values.values()
+        ],
+    }
+    sheet: Sheet = [
         f"Exact values for {describe_network(result.scenario)}, {horizon}",
-        Table("", [*columns, "age caps\n(frames)"], rows, text_columns=(0, 5)),
-        f"Long-run lower bound: {result.lower_bound:,.6f} slots"
-        + ("" if optimum else ". The optimum is out of reach for this network."),
-        *optimum_caveat(result.scenario),
+        Table("", list(columns), list(zip(*columns.values(), strict=True)), (0, len(columns) - 1)),
     ]
+    if (bound := result._bound()) is not None:
+        sheet.append(
+            f"Long-run lower bound: {bound:,.6f}" + (", as a cost" if is_costly else " slots")
+        )
+    if not optimum:
+        sheet.append("The optimum is out of reach for this network.")
+    for name, value in values.items():
+        if starved := [client for client, age in value.mean_age.items() if age is None]:
+            sheet.append(
+                f"{name} gives up on client {', '.join(starved)}, whose cost stops growing."
+            )
+    return sheet + optimum_caveat(result.scenario)
+
+
+def indices(result: "Indices") -> Sheet:
+    def spelt(state: dict[str, float]) -> str:
+        return ", ".join(f"{name} {value:g}" for name, value in state.items())
+
+    table = result.to_polars()
+    kept = [n for n in table.columns if n in ("client", "age", "index") or table[n].n_unique() > 1]
+    sheet: Sheet = [
+        f"Whittle's index as a price, within about {max(result.error, 1e-9):.0e} of its value",
+        Table("", kept, table.select(kept).rows()),
+    ]
+    for name, own in result._found.items():
+        if own.turns_back:
+            sheet.append(
+                f"Client {name} is not indexable: at {spelt(own.turns_back)}, "
+                f"a higher charge can favour sending."
+            )
+    if all(result.indexable.values()):
+        sheet.append("Every client is indexable, at all the charges tried.")
+    if worst := result.worst_state:
+        sheet.append(
+            f"The formula is furthest off, by {100 * worst.deviation:.3g}%, for client "
+            f"{worst.client} at "
+            f"{spelt(worst.state)}: it gives {worst.formula:.8g}, "
+            f"and the index is {worst.index:.8g}."
+        )
+    return sheet

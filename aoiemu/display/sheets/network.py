@@ -3,7 +3,7 @@
 from aoiemu.analysis.objectives import Constraint
 from aoiemu.display.sheet import Cell
 from aoiemu.display.text import counted
-from aoiemu.model.scenario import Scenario
+from aoiemu.model.scenario import Scenario, is_constrained
 
 
 def describe_network(scenario: Scenario) -> str:
@@ -20,6 +20,10 @@ def describe_network(scenario: Scenario) -> str:
 def optimum_caveat(scenario: Scenario) -> list[str]:
     caveat = "The optimum also counts the warm-up's ages, so after it a policy can do better."
     return [caveat] if scenario.warmup else []
+
+
+def bound_caveat(scenario: Scenario) -> str:
+    return ", for policies that keep the constraints" * any(map(is_constrained, scenario.clients))
 
 
 CONSTRAINT_COLUMNS = ("client", "constraint", "required", "achieved", "margin", "")

@@ -7,6 +7,7 @@ from aoiemu.display.parameters import in_words, named, spelt
 from aoiemu.display.sheet import Cell, PlusMinus, Sheet, Table
 from aoiemu.display.sheets.network import (
     CONSTRAINT_COLUMNS,
+    bound_caveat,
     constraint_rows,
     describe_network,
     optimum_caveat,
@@ -56,7 +57,7 @@ def comparison(point: "Comparison", *, for_paper: bool = False) -> Sheet:
         (f"{figure.words}\n({figure.unit})", [_headline(point, label) for label in labels]),
         (f"minus {point.baseline}\n(paired)", list(map(_cell, gaps))),
     ]
-    if reference := optimum or bound:
+    if (reference := optimum or bound or 0) > 0:
         means = [estimator.mean(label, point.figure) for label in labels]
         above = [percent(mean.value / reference - 1) if mean else None for mean in means]
         columns.append((f"above\n{'optimum' if optimum else 'bound'}", above))
@@ -79,7 +80,9 @@ def comparison(point: "Comparison", *, for_paper: bool = False) -> Sheet:
     if optimum:
         sheet += [f"Exact optimum: {optimum:,.4f} {figure.unit}", *optimum_caveat(point.scenario)]
     if bound:
-        sheet.append(f"Long-run lower bound: {bound:,.4f} {figure.unit}")
+        sheet.append(
+            f"Long-run lower bound: {bound:,.4f} {figure.unit}{bound_caveat(point.scenario)}"
+        )
     sheet += [f"(!) {warning}" for warning in _warnings(point)]
     return sheet + [f"FAILED: {label}, {error}" for label, error in point.errors.items()]
 

@@ -1,0 +1,39 @@
+"""The few links that can win in the next frames, under a priority that never falls with age.
+
+At most n links are served in n slots, so the winner of each reaches today's n-th highest priority.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from aoiemu.model.scenario import Scenario, has_accounts, renews_in_lockstep
+from aoiemu.policies import formulas
+from aoiemu.policies.knowledge import Knowledge
+
+_RISING = (formulas.greedy, formulas.max_weight, formulas.max_weight_linear, formulas.whittle)
+_FEWEST_LINKS_A_SLOT = 36
+
+
+def shortlister(
+    scenario: Scenario, knowledge: Knowledge, formula: Callable[..., Any], inputs: tuple[str, ...]
+) -> Callable[[], list[int]]:
+    """Call it as a frame begins, if every link waits. Where it is not safe, it lists them all."""
+    everyone, slots = list(range(len(scenario.topology.links))), scenario.slots_per_frame
+    is_large = len(everyone) >= _FEWEST_LINKS_A_SLOT * slots**2
+    is_plain = renews_in_lockstep(scenario) and not (scenario.polling or has_accounts(scenario))
+    if not (is_large and is_plain and any(formula is each for each in _RISING)):
+        return everyone.copy
+    columns, window = list(map(knowledge.column, inputs)), math.isqrt(len(everyone)) // slots
+    listed, until, age_at = everyone, 0, inputs.index("age")
+
+    def shortlist() -> list[int]:
+        nonlocal listed, until
+        if knowledge.frame > until:
+            values, until = [column(everyone) for column in columns], knowledge.frame + window - 1
+            floor = sorted(map(formula, *values))[-window * slots]
+            values[age_at] = [age + window - 1 for age in values[age_at]]
+            listed = [link for link, most in enumerate(map(formula, *values)) if most >= floor]
+        return listed.copy()
+
+    return shortlist
