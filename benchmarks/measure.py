@@ -1,5 +1,6 @@
 """Time and memory of `aoiemu measure`, and how they grow with the rows."""
 
+import gzip
 import tempfile
 from pathlib import Path
 
@@ -23,17 +24,31 @@ def packets(rows):
 
 
 def main(path):
-    def report(what, target=""):
-        seconds, peak = in_new_process("-m", "aoiemu", "measure", path)
-        show(f"{what}: {peak:,.0f} MB", seconds, "s", target)
+    epoch_csv = {}
 
-    for rows in (1_250_000, 2_500_000, 5_000_000):
+    def report(what, target="1.5"):
+        seconds, peak = min(in_new_process("-m", "aoiemu", "measure", path) for _ in range(2))
+        plain = epoch_csv.setdefault(rows, seconds)
+        show(
+            f"{what}: {peak * 1e6 / rows:,.0f} bytes a row, {seconds:.1f} s",
+            seconds / plain,
+            "x epoch CSV",
+            target,
+        )
+
+    for rows in (1_250_000, 5_000_000):
         (table := packets(rows)).write_csv(path)
-        report(f"{rows:,} rows of CSV", "about 5" * (rows == 5_000_000))
+        report(f"{rows:,} rows of CSV", "")
     table.write_parquet(path)
     report("the same as Parquet")
     table.write_ndjson(path)
     report("the same as JSON Lines")
+    table.write_csv(path, separator=" ", null_value="NA")
+    report("separated by spaces")
+    path.write_bytes(gzip.compress(table.write_csv().encode(), 1))
+    report("as gzipped CSV")
+    table.write_json(path)
+    report("as a JSON array")
     times = pl.col("generated", "received")
     table.with_columns((times / 1e9).round(6)).write_csv(path)
     report("as CSV, with decimal seconds")

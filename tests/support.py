@@ -1,11 +1,15 @@
 """Networks, reference values and plain re-computations that the tests share."""
 
 import csv
+import io
 import json
 import sys
+from datetime import datetime
 from fractions import Fraction
 from itertools import chain
 from pathlib import Path
+
+import xlsxwriter
 
 from aoiemu import Client, Scenario
 from aoiemu.analysis.ledger import decisions
@@ -77,6 +81,17 @@ def ages_by_frame(scenario, events):
 def write(name, text, encoding="utf-8"):
     Path(name).write_bytes(text.encode(encoding))
     return name
+
+
+def workbook(*sheets):
+    data = io.BytesIO()
+    with xlsxwriter.Workbook(data, {"default_date_format": "yyyy-mm-dd hh:mm:ss.000"}) as book:
+        book.set_properties({"created": datetime(2024, 1, 1)})  # so that its bytes repeat
+        for rows in sheets:
+            sheet = book.add_worksheet()
+            for number, row in enumerate(rows):
+                sheet.write_row(number, 0, row)
+    return data.getvalue()
 
 
 class Newest:

@@ -191,3 +191,37 @@ def test_what_is_not_covered_is_refused(changes, reason):
 def test_a_large_network_is_refused_before_it_is_built():
     with pytest.raises(InputError, match="GB of memory"):
         aoiemu.solve(Scenario([Client(0.5, arrivals=BernoulliArrivals(0.2))] * 5))
+
+
+@pytest.mark.parametrize(("p", "base"), [(0.5, 1.5), (0.5, 1.8), (0.9, 8)])
+def test_rare_ages_that_carry_the_cost(p, base):
+    scenario = Scenario([Client(p, cost=aoiemu.ExponentialCost(base))])
+    value, right = (
+        aoiemu.solve(scenario, long_run=True).policies["optimal"],
+        p * base / (1 - base * (1 - p)),
+    )
+    assert abs(value.cost - right) <= value.cost_error < 1e-4 * right
+    assert right * (1 - 1e-4) < aoiemu.theory(scenario).relaxed_bound <= right * (1 + 1e-9)
+
+
+def test_a_priority_that_serves_only_past_the_first_cap():
+    scenario = Scenario([Client(1.0, cost=aoiemu.StepCost(5))])
+    values = aoiemu.solve(scenario, {"late": lambda age: age if age >= 10 else None}, long_run=True)
+    assert values.policies["late"].cost == pytest.approx(0.5)
+
+
+def test_a_cost_that_falls_past_the_first_cap():
+    scenario = Scenario([Client(0.5, cost=aoiemu.TableCost([1] * 40 + [0]))], frames=200)
+    assert aoiemu.solve(scenario).optimal_cost == pytest.approx(40 / 200)
+    with pytest.raises(InputError, match="never falls"):
+        aoiemu.indices(scenario)
+
+
+def test_constraints_where_age_costs_nothing():
+    client = Client(1.0, cost=aoiemu.StepCost(5), price=1, min_throughput=0.5)
+    assert aoiemu.theory(Scenario([client])).relaxed_bound == pytest.approx(0.5)
+
+
+def test_the_exact_index_of_a_client_that_is_given_up():
+    client = Client(0.9, cost=aoiemu.StepCost(3), price=10, initial_age=20_000)
+    assert_twins(Scenario([client, Client(0.5)], frames=40), "whittle_exact")

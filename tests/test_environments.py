@@ -161,3 +161,10 @@ def test_what_is_refused():
         aoiemu.compare(fig7(3), env.as_policy(oldest))
     with pytest.raises(InputError, match="in two ways"):
         aoiemu.compare(fig6(), env.as_policy(lambda seen: noise.integers(2, size=len(seen))))
+
+
+def test_extreme_inputs_stay_within_the_space():
+    client = Client(channel=aoiemu.GilbertElliottChannel(1, 0.3), cost=aoiemu.ExponentialCost(2))
+    env = aoiemu.environment(Scenario([client], frames=200), inputs=["belief", "cost"])
+    env.reset()
+    assert all(env.step(int(slot > 20))[0] in env.observation_space for slot in range(200))

@@ -12,7 +12,7 @@ import polars
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import COMMAND, ROOT, SCENARIOS, write
+from support import COMMAND, ROOT, SCENARIOS, workbook, write
 
 import aoiemu
 from aoiemu.model import limits
@@ -164,6 +164,13 @@ def parquet():
         b"sent,received\n25/03/2024 1:00 PM,25 Mar 2024 13:01:00\n",
         b"sent,received\n1711371600000,2024-03-25T13:00:01Z\n1711371602000,2024-03-25T13:00:03Z\n",
         b'{"source":"a","sent":1,"received":2}\n{"source":"a","sent":3,"received":4.5}\n',
+        b"seq sent_ms delay(us)\n254 1 20\n255 2 30\n1 4 10\n",
+        b'{"log": [{"a": {"sent": 1}, "received": 2}, {}, {"a": {"sent": 3}, "received": 5}]}',
+        b"PING a (192.0.2.1)\nbytes from a: icmp_seq=1 time=2 ms\n2 packets transmitted, time 9ms",
+        b"Pinging a\nReply from a: time=2ms TTL=9\nRequest timed out.\nPing statistics",
+        b"link,seq,ok\n1,0,1\n2,0,0\n1,2,1\n2,1,1\n",
+        gzip.compress(b"sent,received\n1,2\n3,4\n", mtime=0),
+        workbook([["sent", "received"], [1, 2], [3, 4]]),
         b"name,p,weight,queue,arrivals.rate\ncam,0.5,2,fifo,10%\ndoor,2/3,,,\n",
         b"delivered\n1\n0\n1\n",
         parquet(),

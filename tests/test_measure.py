@@ -243,8 +243,8 @@ def test_a_long_sawtooth_is_drawn_whole_with_its_peak():
 def test_outcomes_that_would_mislead():
     with pytest.raises(InputError, match="seems to mean a loss"):
         aoiemu.fit({"lost": [0, 0, 1]})
-    with pytest.raises(InputError, match="2 sources"):
-        aoiemu.fit({"node": ["a", "b"], "delivered": [0, 1]})
+    with pytest.raises(InputError, match="each link has its own"):
+        assert aoiemu.fit({"node": ["a", "b"], "delivered": [0, 1]}).channel
 
 
 @pytest.mark.parametrize("generated", [[0, 1, 2], [0, 2, 1]])

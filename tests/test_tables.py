@@ -136,7 +136,7 @@ def test_what_is_ambiguous_is_settled_by_an_option():
         ),
         ('{"sent":1,"received":2}\n\n{"sent":', "row 3: not a JSON object"),
         ("sent,received\n", "no rows"),
-        ("PK\x03\x04\x00\x00sheet", "binary file"),
+        ("PK\x03\x04\x00\x00sheet", "another binary file"),
         ("PAR1 and nothing else", "damaged Parquet"),
     ],
 )

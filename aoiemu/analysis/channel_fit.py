@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 from scipy.special import expit, logit, xlogy
 
 from aoiemu.model.channels import BernoulliChannel, GilbertElliottChannel
-from aoiemu.model.parts import describe_part
+from aoiemu.model.parts import build_part
 from aoiemu.model.two_state import TwoStateChain
 
 Outcomes = NDArray[np.uint8]
@@ -75,21 +75,24 @@ def fit_chain(outcomes: Outcomes) -> TwoStateChain:
 
 @dataclass(frozen=True)
 class FittedChannel:
-    channel: BernoulliChannel | GilbertElliottChannel
+    kind: str
+    parameters: dict[str, float]
     log_likelihood: float
     bic: float
     """The Bayesian information criterion: lower is better, and 10 lower is decisive."""
 
     @property
-    def parameters(self) -> dict[str, float]:
-        return dict(vars(self.channel))
+    def channel(self) -> BernoulliChannel | GilbertElliottChannel:
+        """A link that never delivers has a fit, but is no channel."""
+        found: BernoulliChannel | GilbertElliottChannel = build_part(
+            "channel", {"kind": self.kind, **self.parameters}
+        )
+        return found
 
     @property
     def toml(self) -> str:
-        described = describe_part("channel", self.channel)
-        kind = described.pop("kind")
-        values = "".join(f", {key} = {value!r}" for key, value in described.items())
-        return f'channel = {{ kind = "{kind}"{values} }}'
+        values = "".join(f", {key} = {value!r}" for key, value in self.parameters.items())
+        return f'channel = {{ kind = "{self.kind}"{values} }}'
 
 
 def _rounded(probability: float) -> float:
@@ -98,17 +101,14 @@ def _rounded(probability: float) -> float:
 
 def fit_channels(outcomes: NDArray[np.uint8]) -> dict[str, FittedChannel]:
     def fitted(
-        channel: BernoulliChannel | GilbertElliottChannel, likelihood: float
-    ) -> FittedChannel:
-        penalty = len(vars(channel)) * math.log(max(2, len(outcomes)))
-        return FittedChannel(channel, likelihood, penalty - 2 * likelihood)
+        kind: str, parameters: dict[str, float], likelihood: float
+    ) -> dict[str, FittedChannel]:
+        penalty = len(parameters) * math.log(max(2, len(outcomes)))
+        rounded = {name: _rounded(value) for name, value in parameters.items()}
+        return {kind: FittedChannel(kind, rounded, likelihood, penalty - 2 * likelihood)}
 
+    found = fitted("bernoulli", {"p": float(outcomes.mean())}, bernoulli_log_likelihood(outcomes))
+    if not outcomes.any():
+        return found
     chain = fit_chain(outcomes)
-    return {
-        "bernoulli": fitted(
-            BernoulliChannel(_rounded(outcomes.mean())), bernoulli_log_likelihood(outcomes)
-        ),
-        "gilbert_elliott": fitted(
-            GilbertElliottChannel(*map(_rounded, chain)), chain_log_likelihood(chain, outcomes)
-        ),
-    }
+    return found | fitted("gilbert_elliott", chain._asdict(), chain_log_likelihood(chain, outcomes))

@@ -3,6 +3,7 @@
 Times may be 64-bit integers. They become floats only after they have been subtracted.
 """
 
+from bisect import bisect_left
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
@@ -122,22 +123,33 @@ def summarise(teeth: list[Sawtooth], scale: float, threshold: float | None) -> S
     """Several sources are pooled, so that each weighs by the length of its window."""
 
     def pooled(field: str) -> Array:
-        return np.concatenate([getattr(tooth, field) / scale for tooth in teeth])
+        values = np.concatenate([getattr(tooth, field) for tooth in teeth], dtype=float)
+        return np.divide(values, scale, out=values)
 
-    lengths, lows, delays, gaps = map(pooled, ("lengths", "first_ages", "delays", "gaps"))
-    highs, duration = lows + lengths, float(lengths.sum())
-    above = None if threshold is None else np.clip(highs - threshold, 0, lengths)
+    # One field at a time, as each is as long as the table.
+    peak, delay, deliveries = (
+        _mean(pooled("peaks")),
+        _mean(pooled("delays")),
+        sum(len(t.delays) for t in teeth),
+    )
+    gaps = pooled("gaps")
+    spread = Spread(_mean(gaps), float(gaps.var()) if len(gaps) else None)
+    del gaps
+    lengths, lows = pooled("lengths"), pooled("first_ages")
+    duration, area = float(lengths.sum()), float(np.sum(lengths * (lows + lengths / 2)))
+    above = (
+        None if threshold is None else float(np.clip(lows + lengths - threshold, 0, lengths).sum())
+    )
+    highs = np.add(lows, lengths, out=lengths)
     return SourceStatistics(
-        mean_age=float(np.sum(lengths * (lows + lengths / 2))) / duration if duration else None,
-        mean_peak_age=_mean(pooled("peaks")),
+        mean_age=area / duration if duration else None,
+        mean_peak_age=peak,
         max_age=float(highs.max()) if duration else None,
         age_percentiles=_percentiles(lows, highs) if duration else {},
-        share_above_threshold=float(above.sum()) / duration
-        if duration and above is not None
-        else None,
-        mean_delay=_mean(delays),
-        inter_delivery=Spread(_mean(gaps), float(gaps.var()) if len(gaps) else None),
-        deliveries=len(delays),
+        share_above_threshold=above / duration if duration and above is not None else None,
+        mean_delay=delay,
+        inter_delivery=spread,
+        deliveries=deliveries,
         stale=sum(tooth.stale for tooth in teeth),
         duplicates=sum(tooth.duplicates for tooth in teeth),
         lost=sum(tooth.lost for tooth in teeth),
@@ -151,38 +163,75 @@ def _mean(values: Array) -> float | None:
 
 
 def _percentiles(lows: Array, highs: Array) -> dict[int, float]:
-    """Time spent below an age grows by the number of stretches that pass through that age."""
-    ages = np.concatenate((np.sort(lows), np.sort(highs)))
-    order = np.argsort(ages, kind="stable")  # merges the two sorted runs in linear time
-    ages, passing = ages[order], np.cumsum(np.where(order < len(lows), 1, -1))
-    below = np.concatenate(([0], np.cumsum(passing[:-1] * np.diff(ages))))
-    if not below[-1]:  # the stretches are too short to tell apart at this age
-        return dict.fromkeys(PERCENTILES, float(ages[-1]))
-    wanted = np.array(PERCENTILES) / 100 * below[-1]
-    step = np.searchsorted(below, wanted) - 1
-    found = ages[step] + (wanted - below[step]) / passing[step]
-    return dict(zip(PERCENTILES, found.tolist(), strict=True))
+    """Time spent below an age grows by the number of stretches that pass through that age.
+
+    It sorts both arrays in place.
+    """
+    lows.sort()
+    highs.sort()
+    lengths_up_to = np.subtract(highs, lows)  # pairing them anew changes no time below any age
+    np.cumsum(lengths_up_to, out=lengths_up_to)
+
+    def below(age: float) -> tuple[float, int]:
+        """That time, and that number."""
+        ended, begun = highs.searchsorted(age, "right"), lows.searchsorted(age, "right")
+        passing = float((age - lows[ended:begun]).sum())
+        return (lengths_up_to[ended - 1] if ended else 0.0) + passing, int(begun - ended)
+
+    if not lengths_up_to[-1]:  # the stretches are too short to tell apart at this age
+        return dict.fromkeys(PERCENTILES, float(highs[-1]))
+    found = {}
+    for percent in PERCENTILES:
+        wanted, knot = percent / 100 * lengths_up_to[-1], lows[0]
+        for ends in (lows, highs):
+            short = bisect_left(ends, wanted, key=lambda age: below(age)[0])
+            knot = max(knot, ends[short - 1]) if short else knot
+        time, passing = below(knot)
+        found[percent] = float(knot + (wanted - time) / max(1, passing))
+    return found
 
 
 def measure_sources(
-    sources: dict[str, NDArray[np.intp]],
+    sources: dict[str, Array],
+    missing: dict[str, Array],
     packets: tuple[NDArray[Any], NDArray[Any], NDArray[np.bool_]],
     window: tuple[Any, Any],
     scale: float,
     threshold: float | None,
     cores: int,
 ) -> tuple[dict[str, Sawtooth], dict[str, SourceStatistics], SourceStatistics]:
-    """Each source's sawtooth and statistics, from its rows, and those of all sources pooled."""
+    """Each source's sawtooth and statistics, from its rows, and those of all sources pooled.
+
+    `missing` has the times and counts of the losses that have no row.
+    """
     generated, received, lost = packets
 
-    def tooth_of(rows: NDArray[np.intp]) -> Sawtooth:
-        return sawtooth(generated[rows], received[rows], lost[rows], *window)
+    def tooth_of(name: str) -> Sawtooth:
+        rows, (times, counts) = sources[name], missing.get(name, np.zeros((2, 0)))
+        tooth = sawtooth(generated[rows], received[rows], lost[rows], *window)
+        return tooth._replace(lost=tooth.lost + int(counts[_within(times, *window)].sum()))
 
     # NumPy lets go of the GIL, but for short arrays taking it back costs more than it gains.
     with ThreadPoolExecutor(cores if len(lost) > 10_000 * len(sources) else 1) as threads:
-        teeth = dict(zip(sources, threads.map(tooth_of, sources.values()), strict=True))
+        teeth = dict(zip(sources, threads.map(tooth_of, sources), strict=True))
         summary = partial(summarise, scale=scale, threshold=threshold)
         pooled = threads.submit(summary, list(teeth.values())) if len(teeth) > 1 else None
         summaries = list(threads.map(summary, ([tooth] for tooth in teeth.values())))
     overall = pooled.result() if pooled else summaries[0]
     return teeth, dict(zip(teeth, summaries, strict=True)), overall
+
+
+def absurdity(generated: Array, received: Array, lost: Array) -> str | None:
+    """Why the two times cannot both be what they are taken for, on a sample of the packets."""
+    kept = np.flatnonzero(~lost[:: (step := 1 + len(lost) // 10_000)]) * step
+    if len(kept) < 4 or not (window := float(np.ptp(received[kept]))):
+        return None
+    delay = float(np.median(received[kept] - generated[kept]))
+    if np.ptp(generated[kept]) < window / 10 and delay > window / 4:
+        return "the generation times barely move while the reception times do: are they delays?"
+    if delay > 10 * window:
+        return (
+            f"a typical delay is {delay / window:,.0f} times as long as the whole measurement: do "
+            "the columns differ in unit, or in their clock or its origin?"
+        )
+    return None

@@ -1,21 +1,17 @@
 """Channel models for recorded outcomes."""
 
-import os
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, field
 from typing import Any
-
-import numpy as np
 
 from aoiemu.analysis.channel_fit import FittedChannel, fit_channels
 from aoiemu.api.result import Result
 from aoiemu.display.sheet import Sheet
 from aoiemu.display.sheets import measured_sheets
 from aoiemu.errors import InputError
-from aoiemu.files.recordings import outcome_heading, read_outcomes, sole_column
-from aoiemu.files.table_sources import read_table, table_of
+from aoiemu.files.recordings import OutcomeColumns, read_outcomes
+from aoiemu.files.table import Skipped
+from aoiemu.files.table_sources import paths_in, read_tables, table_of
 from aoiemu.model.channels import BernoulliChannel, GilbertElliottChannel
-from aoiemu.notebook import option
 
 
 @dataclass(frozen=True, repr=False)
@@ -25,9 +21,14 @@ class Fit(Result):
     models: dict[str, FittedChannel]
     """Under "bernoulli" and "gilbert_elliott"."""
     notes: list[str]
+    links: dict[str, "Fit"] = field(default_factory=dict)
+    """If the table has several, or names its sources: each one's own. Then `models` is empty."""
+    skipped_rows: list[dict[str, object]] = field(default_factory=list)
 
     @property
     def best(self) -> str:
+        if self.links:
+            raise InputError("each link has its own fit: see `links`")
         return min(self.models, key=lambda kind: self.models[kind].bic)
 
     @property
@@ -36,35 +37,56 @@ class Fit(Result):
         return self.models[self.best].channel
 
     def to_dict(self) -> dict[str, Any]:
+        common = {"column": self.column, "outcomes": self.outcomes}
+        remarks = {"notes": self.notes, "skipped_rows": self.skipped_rows}
+        if self.links:
+            return (
+                common
+                | {"links": {name: own.to_dict() for name, own in self.links.items()}}
+                | remarks
+            )
         models = {
             kind: m.parameters | {"log_likelihood": m.log_likelihood, "bic": m.bic, "toml": m.toml}
             for kind, m in self.models.items()
         }
-        return {
-            "column": self.column,
-            "outcomes": self.outcomes,
-            "best": self.best,
-            "models": models,
-            "notes": self.notes,
-        }
+        return common | {"best": self.best, "models": models} | remarks
 
     def _sheet(self) -> Sheet:
         return measured_sheets.fit(self)
 
 
-def fit(data: Any, column: str | None = None, *, encoding: str | None = None) -> Fit:
+def fit(
+    data: Any,
+    column: str | None = None,
+    *,
+    delivered: str | None = None,
+    lost: str | None = None,
+    sequence: str | None = None,
+    source: str | None = None,
+    one_source: bool = False,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    skip_bad_rows: bool = False,
+) -> Fit:
     """Fit Bernoulli and Gilbert-Elliott channels to 0/1 outcomes, taken as one a slot.
 
-    `data` is a file, a data frame or a sequence.
+    `data` is a file or several, a data frame or a sequence. In the column `lost` a 1 is a loss, and
+    in `sequence` a gap is. Each link, told by `source` or by its file, is fitted by itself.
     """
-    if isinstance(data, str | os.PathLike):
-        table = read_table(Path(data), outcome_heading(column), encoding)
+    given, skipped = (
+        OutcomeColumns(column, delivered, lost, sequence, source, one_source),
+        Skipped(skip_bad_rows),
+    )
+    if paths := paths_in(data):
+        table = read_tables(paths, given.is_known, encoding, sheet, skipped)
     else:
         is_table = isinstance(data, dict) or hasattr(data, "columns")
         table = table_of(data if is_table else {"outcomes": data})
-    position = sole_column(table, column, option("column"))
-    outcomes = read_outcomes(table, position, None).to_numpy().astype(np.uint8)
-    if not outcomes.any():
+    heading, links = skipped.reading(table, lambda rows: read_outcomes(rows, given, None))
+    if not any(outcomes.any() for outcomes in links.values()):
         raise InputError(f"{table.origin}: nothing was delivered, so there is no channel to fit")
-
-    return Fit(table.headings[position], len(outcomes), fit_channels(outcomes), table.notes)
+    fits = {name: Fit(heading, len(each), fit_channels(each), []) for name, each in links.items()}
+    count = sum(map(len, links.values()))
+    if len(fits) > 1 or source:
+        return Fit(heading, count, {}, table.notes, fits, skipped.rows)
+    return Fit(heading, count, next(iter(fits.values())).models, table.notes, {}, skipped.rows)

@@ -1,14 +1,12 @@
 """The age of a testbed's packets."""
 
-import os
 from dataclasses import asdict, dataclass, fields
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
 import msgspec
 import polars as pl
 
-from aoiemu.analysis.measured import Sawtooth, SourceStatistics, measure_sources
+from aoiemu.analysis.measured import Sawtooth, SourceStatistics, absurdity, measure_sources
 from aoiemu.api.arguments import Names, PathLike, chosen_names
 from aoiemu.api.tabular import Tabular, table_of_statistics
 from aoiemu.display.look import Look
@@ -16,9 +14,13 @@ from aoiemu.display.sheet import Sheet
 from aoiemu.display.sheets import measured_sheets
 from aoiemu.errors import InputError, warn
 from aoiemu.files import table
-from aoiemu.files.table_sources import read_table, table_of
-from aoiemu.files.testbed import known_headings, read_moment, read_packets
-from aoiemu.files.times import Spelling, unit_named
+from aoiemu.files.headings import known_headings, unit_named
+from aoiemu.files.offsets import corrected_receptions
+from aoiemu.files.table import Skipped
+from aoiemu.files.table_sources import paths_in, read_tables, table_of
+from aoiemu.files.testbed import read_moment, read_packets
+from aoiemu.files.times import Spelling
+from aoiemu.files.units import epoch_unit
 from aoiemu.model import checks
 
 if TYPE_CHECKING:
@@ -39,8 +41,11 @@ class Measurement(Tabular):
     columns: dict[str, str | None]
     notes: list[str]
     """Rows passed over, clock skew, and anything assumed about the file."""
+    skipped_rows: list[dict[str, object]]
     _teeth: dict[str, Sawtooth]
     _scale: float
+    _likely_unit: str | None
+    """As `unit`, or else the one that makes the times epoch times."""
 
     def to_dict(self) -> dict[str, Any]:
         public = {f.name: getattr(self, f.name) for f in fields(self) if not f.name.startswith("_")}
@@ -82,17 +87,28 @@ def measure(
     date_order: str | None = None,
     timezone: str | None = None,
     encoding: str | None = None,
+    delay: Any = None,
+    sequence: Any = None,
+    lost: Any = None,
+    clock_offset: Any = None,
+    sheet: str | None = None,
+    skip_bad_rows: bool = False,
 ) -> Measurement:
-    """The exact time-average age, and its relatives, of packets in a file or a data frame.
+    """The exact time-average age, and its relatives, of packets in files or a data frame.
 
-    `source`, `generated` and `received` name columns; without `data`, they are the arrays.
+    `source`, `generated`, `received`, `delay`, `sequence` and `lost` name columns; without `data`,
+    they are the arrays. `clock_offset` is the receiver's clock's lead, or a dict of that by source.
     Results are in seconds for dates, and otherwise in the columns' unit, which `unit` can name.
     """
-    found, names = _table(
-        data, {"source": source, "generated": generated, "received": received}, encoding
+    given = {"source": source, "generated": generated, "received": received}
+    given |= {"delay": delay, "sequence": sequence, "lost": lost}
+    spelling, skipped = Spelling(decimal, date_order, timezone), Skipped(skip_bad_rows)
+    found, names = _table(data, given, encoding, sheet, skipped)
+    label, notes = unit and unit_named(unit), found.notes
+    packets = skipped.reading(
+        found, lambda rows: read_packets(rows, names, spelling, label, one_source=one_source)
     )
-    spelling = Spelling(decimal, date_order, timezone)
-    packets = read_packets(found, names, spelling, one_source=one_source)
+    del found  # its memory is needed for the ages
     clock = packets.clock
     first, last = (
         None if value is None else read_moment(what, value, clock, spelling)
@@ -107,15 +123,28 @@ def measure(
     unit = unit or packets.unit
     threshold = None if threshold is None else checks.number("threshold", threshold)
 
-    times = packets.generated, packets.received, packets.lost
-    teeth, sources, overall = measure_sources(
-        packets.sources, times, (first, last), clock.scale, threshold, pl.thread_pool_size()
+    likely_unit = unit or epoch_unit(clock.origin)
+    times = (
+        packets.generated,
+        corrected_receptions(packets, clock_offset, likely_unit),
+        packets.lost,
     )
-    if skew := measured_sheets.skew_note(teeth, clock.scale):
-        warn(skew)
+    doubts = [*packets.doubts, absurdity(*times)]
+    teeth, sources, overall = measure_sources(
+        packets.sources,
+        packets.missing,
+        times,
+        (first, last),
+        clock.scale,
+        threshold,
+        pl.thread_pool_size(),
+    )
+    warnings = list(filter(None, [*doubts, measured_sheets.skew_note(teeth, clock.scale)]))
+    for warning in warnings:
+        warn(warning)
     if ageless := [name for name, tooth in teeth.items() if tooth.window is None]:
         more = f" and {len(ageless) - 5:,} more" if len(ageless) > 5 else ""
-        found.notes.append(f"too few receptions for an age: {', '.join(ageless[:5])}{more}")
+        notes.append(f"too few receptions for an age: {', '.join(ageless[:5])}{more}")
     return Measurement(
         sources=sources,
         overall=overall,
@@ -127,18 +156,18 @@ def measure(
         unit=unit,
         threshold=threshold,
         columns=packets.columns,
-        notes=found.notes + ([skew] if skew else []),
+        notes=notes + warnings,
+        skipped_rows=skipped.rows,
         _teeth=teeth,
         _scale=clock.scale,
+        _likely_unit=likely_unit,
     )
 
 
-def _table(
-    data: Any, given: dict[str, Any], encoding: str | None
-) -> tuple[table.Table, dict[str, Any]]:
+def _table(data: Any, given: dict[str, Any], *options: Any) -> tuple[table.Table, dict[str, Any]]:
     """The table, and the name of the column for each role, where the user gave one."""
     if data is None:
-        if given["generated"] is None or given["received"] is None:
+        if sum(given[role] is not None for role in ("generated", "received", "delay")) < 2:
             raise InputError(
                 "give a file or a data frame, or the arrays `generated` and `received`"
             )
@@ -148,6 +177,6 @@ def _table(
         return table_of(arrays), {role: role if role in arrays else None for role in given}
     if not all(isinstance(name, str | None) for name in given.values()):
         raise InputError("with a file or a data frame, give the columns' names and not arrays")
-    if isinstance(data, str | os.PathLike):
-        return read_table(Path(data), known_headings(given), encoding), given
+    if paths := paths_in(data):
+        return read_tables(paths, known_headings(given), *options), given
     return table_of(data), given

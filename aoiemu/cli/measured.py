@@ -9,7 +9,15 @@ import aoiemu
 from aoiemu.cli import options
 from aoiemu.cli.options import Output, check_outputs
 
-File = Annotated[Path, typer.Argument(help="A CSV, TSV, JSON Lines or Parquet file.")]
+Files = Annotated[
+    list[Path],
+    typer.Argument(help="Text, JSON, Parquet, .xlsx or ping's output; maybe compressed."),
+]
+OneSource = Annotated[bool, typer.Option("--one-source", help="All rows share one source.")]
+SkipBadRows = Annotated[
+    bool, typer.Option("--skip-bad-rows", help="Pass over them, and list them.")
+]
+Lost = Annotated[str | None, typer.Option(metavar="COLUMN", help="It has 1 for a lost packet.")]
 
 
 def _column(help: str) -> Any:
@@ -21,16 +29,27 @@ def _spelling(help: str) -> Any:
 
 
 Encoding = Annotated[str | None, _spelling("Its code page, as cp1250.")]
+Sheet = Annotated[str | None, _spelling("Of a workbook with several.")]
+Sequence = Annotated[str | None, _column("Its sequence number, whose gaps are losses.")]
 
 
 def measure(
-    file: File,
+    files: Files,
     source: Annotated[str | None, _column("Who sent the packet.")] = None,
     generated: Annotated[str | None, _column("Its generation time.")] = None,
     received: Annotated[str | None, _column("Its reception time, empty if lost.")] = None,
-    one_source: Annotated[
-        bool, typer.Option("--one-source", help="All rows share one source.")
-    ] = False,
+    delay: Annotated[str | None, _column("Its delay, in place of one of the times.")] = None,
+    sequence: Sequence = None,
+    lost: Lost = None,
+    one_source: OneSource = False,
+    offsets: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--clock-offset", metavar="[SOURCE=]TIME", help="How far the receiver's clock is ahead."
+        ),
+    ] = None,
+    skip_bad_rows: SkipBadRows = False,
+    sheet: Sheet = None,
     start: Annotated[str | None, typer.Option(help="Default: each first reception.")] = None,
     end: Annotated[str | None, typer.Option(help="Default: each last reception.")] = None,
     threshold: Annotated[float | None, typer.Option(help="Report the time above this age.")] = None,
@@ -46,16 +65,37 @@ def measure(
 ) -> Output:
     """Compute the exact age of information from a testbed's log of packets."""
     settings = {
-        key: value for key, value in locals().items() if key not in ("file", "tables", "plot")
+        key: value
+        for key, value in locals().items()
+        if key not in ("files", "offsets", "tables", "plot")
     }
     check_outputs(plot, tables)
-    yield from options.deliver(aoiemu.measure(file, **settings), plot, tables)
+    yield from options.deliver(
+        aoiemu.measure(files, clock_offset=_offsets(offsets), **settings), plot, tables
+    )
+
+
+def _offsets(given: list[str] | None) -> Any:
+    if given and (len(given) > 1 or "=" in given[0]):
+        return dict(options.split_setting("--clock-offset", each) for each in given)
+    return given[0] if given else None
 
 
 def fit(
-    file: File,
+    files: Files,
     column: Annotated[str | None, _column("The 0/1 outcomes, one a slot.")] = None,
+    lost: Lost = None,
+    delivered: Annotated[
+        str | None,
+        typer.Option(metavar="COLUMN", help="It has 1 for a delivery, whatever its heading."),
+    ] = None,
+    sequence: Sequence = None,
+    source: Annotated[str | None, _column("The link; each is fitted by itself.")] = None,
+    one_source: OneSource = False,
+    skip_bad_rows: SkipBadRows = False,
+    sheet: Sheet = None,
     encoding: Encoding = None,
 ) -> Output:
     """Fit Bernoulli and Gilbert-Elliott channels to recorded outcomes, and print the TOML."""
-    yield aoiemu.fit(file, column, encoding=encoding)
+    settings = {key: value for key, value in locals().items() if key != "files"}
+    yield aoiemu.fit(files, **settings)

@@ -59,7 +59,8 @@ def _begin_frame(run: Any) -> int:
         if state.frame - state.stalest >= run.age_limit:
             return TOO_OLD
     for index in range(len(run.index_axes)):
-        if state.frame - run.inputs[index].held > run.index_axes[index].ages:
+        axes = run.index_axes[index]
+        if state.frame - run.inputs[index].held > axes.ages and not axes.size:
             return INDEX_SHORT
     if run.lockstep:
         state.waiting = len(run.inputs)

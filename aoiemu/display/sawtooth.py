@@ -48,7 +48,8 @@ def draw_run(canvas: Canvas, report: "Report", teeth: dict[str, list[tuple[int, 
 
 
 def draw_measurement(canvas: Canvas, result: "Measurement", names: list[str]) -> None:
-    teeth, scale, unit = result._teeth, result._scale, measured_sheets.unit_of(result)
+    unit, factor = measured_sheets.shown_unit(result)
+    teeth, scale = result._teeth, result._scale * factor
     starts = [tooth.window[0] for tooth in teeth.values() if tooth.window]
     panels = []
     for name in names:
@@ -56,7 +57,9 @@ def draw_measurement(canvas: Canvas, result: "Measurement", names: list[str]) ->
         offset = tooth.window[0] - min(starts) if tooth.window else 0
         times, ages = corners(tooth, _MAX_TEETH)
         mean, gaps = result.sources[name].mean_age, tooth.gaps / scale
-        panels.append(Panel(name, (times + offset) / scale, ages / scale, mean, gaps, None))
+        panels.append(
+            Panel(name, (times + offset) / scale, ages / scale, mean and mean / factor, gaps, None)
+        )
     title = f"Measured age of {counted(len(names), 'source')}"
     title += f" out of {len(teeth):,}" if len(names) < len(teeth) else ""
     if any(len(teeth[name].lengths) > _MAX_TEETH for name in names):

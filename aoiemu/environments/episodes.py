@@ -15,10 +15,14 @@ from aoiemu.model import checks
 from aoiemu.model.features import unhandled
 from aoiemu.model.limits import MAX_ENVIRONMENT_LINKS, MAX_SEED
 from aoiemu.model.scenario import Scenario
-from aoiemu.policies.agent import AgentPolicy, UnscheduledAgent, acts_in_flags, default_inputs
+from aoiemu.policies.agent import (
+    LARGEST,
+    AgentPolicy,
+    UnscheduledAgent,
+    acts_in_flags,
+    default_inputs,
+)
 from aoiemu.policies.inputs import AGE_INPUTS, INPUTS
-
-_LARGEST = float(np.finfo(np.float32).max)
 
 
 class Episodes:
@@ -48,8 +52,8 @@ class Episodes:
 
     def spaces(self) -> tuple[Any, Any]:
         """Of one observation, and one action."""
-        lowest = np.repeat([-_LARGEST * (name in AGE_INPUTS) for name in self.inputs], self.links)
-        observations = spaces.Box(lowest.astype(np.float32), _LARGEST, dtype=np.float32)
+        lowest = np.repeat([-LARGEST * (name in AGE_INPUTS) for name in self.inputs], self.links)
+        observations = spaces.Box(lowest.astype(np.float32), LARGEST, dtype=np.float32)
         return observations, spaces.MultiBinary(self.links) if self.in_flags else spaces.Discrete(
             self.links + 1
         )
@@ -81,6 +85,8 @@ class Episodes:
             self.steps_left = 0
             raise InputError(f"the episode cannot go on: {reason}") from None
         self.steps_left -= 1
+        if self._has_tables:
+            self.run.shown.clip(-LARGEST, LARGEST, out=self.run.shown)
         if self._has_tables and (
             np.isnan(self.run.shown).any() or np.isnan(self.run.state["step_cost"]).any()
         ):

@@ -22,7 +22,7 @@ else:
 class Codec(NamedTuple):
     magic: bytes
     compress: Callable[[bytes], bytes]
-    open: Callable[[Path], Any]
+    open: Callable[[Any], Any]
 
 
 _CODECS = {
@@ -44,11 +44,12 @@ def compressor(path: Path) -> Callable[[bytes], bytes]:
     return _CODECS[suffix].compress if suffix in _CODECS else bytes
 
 
+def codec_of(start: bytes) -> Codec | None:
+    return next((codec for codec in _CODECS.values() if start.startswith(codec.magic)), None)
+
+
 def open_decompressed(path: Path) -> io.BufferedIOBase:
     with path.open("rb") as file:
-        start = file.read(8)
-    for codec in _CODECS.values():
-        if start.startswith(codec.magic):
-            stream: io.BufferedIOBase = codec.open(path)
-            return stream
-    return path.open("rb")
+        codec = codec_of(file.read(8))
+    stream: io.BufferedIOBase = codec.open(path) if codec else path.open("rb")
+    return stream

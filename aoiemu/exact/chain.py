@@ -68,7 +68,8 @@ class Chain:
             [np.take(law.p, s) for law, s in zip(route.hops, self.states, strict=True)]
         )
 
-        self.costs = route.costs[self.ages[-1]]
+        self.costs = np.append(route.costs[:cap], route.costs[cap:].min())[self.ages[-1]]
+        """At the cap, the least that any later age costs. So a cap can only flatter."""
         if not np.isfinite(self.costs).all():
             raise NotApplicable(f"needs costs up to the age {cap:,}, and they overflow before that")
         self.actions = list(map(self._action, range(2 ** len(route.hops))))

@@ -46,7 +46,10 @@ def _settled(
     tolerance: float,
 ) -> bool:
     """Has each client's own law stopped changing?"""
-    change = max(np.abs(new - old).sum() for old, new in zip(before, after, strict=True))
+    changes = [np.abs(new - old) for old, new in zip(before, after, strict=True)]
+    change = max(each.sum() for each in changes)
+    for moved, law, costs in zip(changes, after, space.cost_sizes, strict=False):
+        change = max(change, moved @ costs / (law @ costs))  # a rare age may carry much of the cost
     # A policy may have several cycles that never meet, but leak into each other at the caps.
     only_leaks = step > 20 * max(space.caps) and change <= min(overflow.sum(), space.most_leak)
     # A chain that has needed `step` frames so far has fewer than that many such changes left.

@@ -29,7 +29,7 @@ _ALL = slice(None)
 
 
 class Grid:
-    most_leak = 1.0
+    most_leak, cost_sizes = 1.0, ()
 
     def __init__(self, problem: Problem, caps: tuple[int, ...]) -> None:
         self.problem, self.caps = problem, caps

@@ -36,8 +36,12 @@ class IndexTables:
         self._tables: dict[int, tuple[dict[str, int], Floats]] = {}
 
     def covering(self, link: int, age: int) -> tuple[dict[str, int], Floats]:
-        """The link's axes, and its weighted index at each place on them."""
-        if link not in self._tables or self._tables[link][0]["ages"] < age:
+        """The link's axes, and its weighted index at each place on them.
+
+        Their `size` is 1 once the cost, and so the index, has stopped changing with age.
+        """
+        known = self._tables[link][0] if link in self._tables else None
+        if known is None or (known["ages"] < age and not known["size"]):
             route, client, kinds = (
                 self._routes[link],
                 self._scenario.clients[link],
@@ -48,7 +52,8 @@ class IndexTables:
                 _FINE if kinds <= _FEW_KINDS else _COARSE,
                 [range(1, 1 + max(16, turn + turn // 4 + route.tail(1e-5)))],
             )
-            while stretches[-1][-1] < age:
+            settled = route.flat_from + route.system_times(_RARE_PACKETS, OLDEST)
+            while stretches[-1][-1] < min(age, settled):
                 stretches.append(range(stretches[-1].stop, 2 * stretches[-1][-1] + 1))
             try:
                 with _working:  # threads would each solve the same stretch
@@ -61,7 +66,9 @@ class IndexTables:
             table = np.concatenate(
                 [part.take(range(packets), axis=1, mode="clip") for part in parts]
             )
-            axes = dict(zip(AXES.names or (), (*table.shape, 0, 0), strict=True))
+            axes = dict(
+                zip(AXES.names or (), (*table.shape, int(len(table) >= settled), 0), strict=True)
+            )
             self._tables[link] = axes, client.weight * table.ravel()
         return self._tables[link]
 

@@ -52,6 +52,8 @@ def numerical_indices(
     route: Route, ages: range, error: float, budget: float, system_times: int, usual_age: int = 1
 ) -> Indexed:
     """Aims at `error` within about `budget` steps. It tells so many `system_times` apart."""
+    if not route.never_falls:
+        raise NotApplicable("assumes a cost that never falls")
     cap = ages[-1] + 2 + route.tail(error / 10, ages[-1], choosy=True)
     sizes = route, cap, min(cap, system_times) if route.rate < 1 and not route.expires else 1
     if cap >= OLDEST or effort(*sizes) > _MAX_EFFORT:
@@ -110,7 +112,7 @@ class _Search:
             self._estimate(middle, high)
         self._indices[self._indices <= self._floor] = 0
         turned = np.flatnonzero(self._wanted)[self._turns_back].tolist()
-        errors = np.where(self._indices > 0, self._errors + self._spilt, 0)
+        errors = np.where(self._indices > 0, self._errors + self._spilt + 1e-9, 0)
         return Indexed(
             self._alone.chain, self._wanted, self._indices, errors, min(turned, default=None)
         )

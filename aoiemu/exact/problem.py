@@ -58,6 +58,10 @@ class Problem:
     def p_frame(self) -> list[float]:
         return [frame_success(p, self.slots) for p in self.p]
 
+    @property
+    def may_cycle(self) -> bool:
+        return max(self.p) == 1
+
     def space(self, caps: tuple[int, ...]) -> "Space":
         from aoiemu.exact.grid import Grid
 
@@ -93,6 +97,10 @@ class WiderProblem(Problem):
     """The sets of links that may send together, as bits."""
     turns: tuple[int, ...]
     has_costs: bool
+
+    @property
+    def may_cycle(self) -> bool:
+        return super().may_cycle or _periodic_channels(self.routes) > 0
 
     def space(self, caps: tuple[int, ...]) -> "Product":
         from aoiemu.exact.product import Product  # SciPy is slow to load
@@ -156,11 +164,15 @@ def _allowed_sets(scenario: Scenario) -> tuple[int, ...]:
     return tuple(sum(1 << link for link in links) for links in sets)
 
 
+def _periodic_channels(routes: tuple[Route, ...]) -> int:
+    sizes = (np.abs(np.linalg.eigvals(law.transitions)) for route in routes for law in route.hops)
+    return sum(int(np.sum(each > 1 - 1e-9)) > 1 for each in sizes)
+
+
 def _require_a_long_run(scenario: Scenario, routes: tuple[Route, ...]) -> None:
     if reason := runaway_cost(scenario, randomized=False):
         raise NotApplicable(f"has no long-run value: {reason}")
-    laws = [law for route in routes for law in route.hops]
-    if sum(np.sum(np.abs(np.linalg.eigvals(law.transitions)) > 1 - 1e-9) > 1 for law in laws) > 1:
+    if _periodic_channels(routes) > 1:
         raise NotApplicable("has no single long-run value, as several channels move in cycles")
 
 

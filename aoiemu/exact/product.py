@@ -107,6 +107,11 @@ class Product:
         return float((change + rounding).min()), float((change - rounding).max())
 
     @cached_property
+    def cost_sizes(self) -> list[Floats]:
+        """By client and state. None is 0, so that a cost can be compared with them."""
+        return [np.abs(chain.costs) + 1e-6 * self._grain for chain in self.chains]
+
+    @cached_property
     def _grain(self) -> float:
         sizes = np.abs(np.concatenate([chain.costs for chain in self.chains]))
         return min(self.problem.weights) * float(sizes[sizes > 0].min(initial=1))

@@ -35,7 +35,7 @@ class SparseProblem(Problem):
 class Reached:
     """Its arrays run over the states found. What leaves them is spread over them again."""
 
-    most_leak = 1.0
+    most_leak, cost_sizes = 1.0, ()
 
     def __init__(self, problem: Problem, caps: tuple[int, ...]) -> None:
         self.problem, self.caps = problem, caps

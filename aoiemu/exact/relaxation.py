@@ -41,6 +41,11 @@ class _Kind:
     """The long-run means of each."""
 
     @property
+    def cost_unit(self) -> float:
+        sizes = np.abs(self.route.costs)
+        return self.client.price + self.client.weight * float(sizes[np.argmax(sizes > 0)] or 1)
+
+    @property
     def sizes(self) -> tuple[Route, int, int]:
         return (
             self.route,
@@ -69,7 +74,13 @@ def relaxed_bound(scenario: Scenario, most_work: float = MAX_WORK) -> float:
         bound, before = max(bound, found), [kind.cap for kind in kinds]
         for kind, mean in zip(kinds, means, strict=True):
             costs = kind.route.costs
-            rise = costs[min(kind.cap + kind.route.tail(0.1), OLDEST - 1)] - costs[kind.cap]
+            rise = (
+                costs[kind.cap : kind.cap + kind.route.tail(0.1) + 1].max()
+                - costs[kind.cap :].min()
+            )
+            rise = (
+                max(rise, costs[-1] - costs[kind.cap]) if mean[OVERFLOW] > 0.01 else rise
+            )  # given up
             if mean[OVERFLOW] > 1e-14 and kind.client.weight * abs(rise) * mean[
                 OVERFLOW
             ] > 10 * _ERROR * abs(found) / len(scenario.clients):
@@ -107,9 +118,10 @@ def _mix(kinds: list[_Kind], limits: list[int], prices: Any) -> tuple[float, Any
 
     for kind in (kind for kind in kinds if kind.alone is None):
         chain = Chain(*kind.sizes)
-        costs = np.where(chain.ages[0] == kind.cap, kind.route.costs[kind.cap :].min(), chain.costs)
-        kind.alone, kind.latest = Alone(chain, kind.client.weight * costs), None
-        kind.policies = [np.array([kind.client.weight * costs[-1], 0, 0, 1])]  # it never sends
+        kind.alone, kind.latest = Alone(chain, kind.client.weight * chain.costs), None
+        kind.policies = [
+            np.array([kind.client.weight * chain.costs[-1], 0, 0, 1])
+        ]  # it never sends
     bound, means, best_prices = -math.inf, list[Floats](), prices
     prices = np.zeros(len(limits) + 2 * len(kinds)) if prices is None else prices
     for _ in range(_MAX_ROUNDS):
@@ -141,7 +153,7 @@ def _master(kinds: list[_Kind], limits: list[int]) -> tuple[float, Floats, list[
     from aoiemu.exact.alone import COST, DELIVERIES, TRANSMISSIONS
 
     # The variables count clients. Each kind's last is throughput that is bought at a huge price.
-    scale = max(np.median([abs(kind.policies[1][COST]) for kind in kinds]), 1e-9)
+    scale = np.median([abs(kind.policies[1][COST]) + kind.cost_unit for kind in kinds])
     costs, bounds, entries, owners = list[float](), list[float](limits), list[Any](), list[Any]()
     for at, kind in enumerate(kinds):
         client, row = kind.client, len(limits) + 2 * at

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoiemu.errors import within
+from aoiemu.errors import InputError
 from aoiemu.exact.assumptions import NotApplicable, require_one_slot, require_within
 from aoiemu.exact.shares import Floats
 from aoiemu.model.channels import markov_law
-from aoiemu.model.costs import Cost, cost_at
+from aoiemu.model.costs import Cost, StepCost, TableCost, cost_at
 from aoiemu.model.features import COSTS, MANY_STATES, PAPER, Features
 from aoiemu.model.markov import MarkovLaw
 from aoiemu.model.parts import Battery, is_built_in
@@ -43,6 +43,11 @@ class Route(NamedTuple):
     @property
     def never_falls(self) -> bool:
         return bool(np.all(self.costs[1:] >= self.costs[:-1]))
+
+    @property
+    def flat_from(self) -> int:
+        """The age from which the cost stays the same. It is about OLDEST if there is none."""
+        return int(np.flatnonzero(self.costs != self.costs[-1]).max(initial=0)) + 1
 
     @property
     def best_chance(self) -> float:
@@ -103,8 +108,10 @@ def routes_of(scenario: Scenario, handled: Features) -> tuple[Route, ...]:
                     f"state of client {client.name}'s is {state}"
                 )
             hops.append(law or MarkovLaw(((1.0,),), (p,), (1.0,)))
-        with within(f"client {client.name}"):
+        try:
             costs = (_built_in_costs if is_built_in(client.cost) else _costs)(client.cost)
+        except InputError as error:
+            raise NotApplicable(f"cannot take client {client.name}: {error}") from None
         rate = float(client.arrivals.rate)
         expires = isinstance(client.queue, NoQueue) and rate < 1
         routes.append(Route(tuple(hops), rate, expires, client.battery, costs))
@@ -112,6 +119,15 @@ def routes_of(scenario: Scenario, handled: Features) -> tuple[Route, ...]:
 
 
 def _costs(cost: Cost) -> bytes:
+    last = (
+        cost.above
+        if isinstance(cost, StepCost)
+        else len(cost.values)
+        if isinstance(cost, TableCost)
+        else 0
+    )
+    if last >= OLDEST - 2:
+        raise NotApplicable(f"its cost changes past the age {OLDEST - 2:,}, which is the limit")
     return np.array([cost_at(cost, max(1, age)) for age in range(OLDEST)]).tobytes()
 
 

@@ -43,8 +43,11 @@ def optimum(problem: Problem) -> tuple[Value, Plan]:
     )
 
 
-def priority_value(problem: Problem, priorities: Any, *, capped: bool) -> Value:
-    """Unless `capped`, every age that can be reached is followed."""
+def priority_value(problem: Problem, priorities: Any, *, capped: bool, sees_age: bool) -> Value:
+    """Unless `capped`, every age that can be reached is followed.
+
+    A priority that `sees_age`, and not just its cost, may serve a client again past any cap.
+    """
 
     def planner(space: Any, _tolerance: float) -> Plan:
         if isinstance(space, Reached):
@@ -54,7 +57,9 @@ def priority_value(problem: Problem, priorities: Any, *, capped: bool) -> Value:
     if capped and _is_better_sparse(problem, priorities):
         problem = SparseProblem(**vars(problem))
     caps = first_caps(problem) if capped else _reachable(problem, np.full(len(problem.p), 1e18))
-    return _solve(problem, caps, planner, _PRIORITY_MARGIN, stores_frames=False)[0]
+    return _solve(
+        problem, caps, planner, _PRIORITY_MARGIN, stores_frames=False, may_give_up=not sees_age
+    )[0]
 
 
 def _is_better_sparse(problem: Problem, priorities: Any) -> bool:
@@ -94,7 +99,7 @@ def tolerance_for(space: "Space") -> float:
 def is_cheap(problem: Problem) -> bool:
     """Is the optimum a matter of a second or so?"""
     # A chain without randomness may never settle, and then every frame must be worked through.
-    frames = problem.frames if max(problem.p) == 1 else None
+    frames = problem.frames if problem.may_cycle else None
     return len(problem.p) <= 6 and _work(problem, first_caps(problem), frames) <= _CHEAP_WORK / 4
 
 
@@ -103,14 +108,20 @@ def _work(problem: Problem, caps: tuple[int, ...], frames: int | None = None) ->
 
 
 def _solve(
-    problem: Problem, caps: tuple[int, ...], planner: Planner, margin: float, *, stores_frames: bool
+    problem: Problem,
+    caps: tuple[int, ...],
+    planner: Planner,
+    margin: float,
+    *,
+    stores_frames: bool,
+    may_give_up: bool = True,
 ) -> tuple[Value, Plan]:
     # The first caps are a low guess: refuse now what would only fail after minutes.
     check_fits(problem, caps, stores_frames=stores_frames, headroom=4)
     while True:
         space = problem.space(caps)
         plan = planner(space, tolerance := tolerance_for(space))
-        value, errors, decay = _valued(space, plan, tolerance, margin)
+        value, errors, decay = _valued(space, plan, tolerance, margin, may_give_up)
         objective = value.objective
         if errors.sum() <= FINE * objective:
             return value, plan
@@ -126,7 +137,7 @@ def _solve(
 
 
 def _valued(
-    space: "Space", plan: Plan, tolerance: float, margin: float
+    space: "Space", plan: Plan, tolerance: float, margin: float, may_give_up: bool
 ) -> tuple[Value, Floats, Floats]:
     """With each cap's share of the error in J, and the factor by which one more age cuts that.
 
@@ -144,7 +155,7 @@ def _valued(
             found.cost,
             objective / max(abs(found.cost), 1e-9 * max(problem.weights)),
         )
-        starved = (rises == 0) & (decay == _STARVED)
+        starved = (rises == 0) & (decay == _STARVED) & may_give_up
         unseen = (
             np.where(found.overflow > 0, rises, 0) * found.overflow * problem.weights / len(ages)
         )
@@ -166,7 +177,8 @@ def _costs_past_caps(problem: WiderProblem, caps: tuple[int, ...], decay: Floats
     ):
         costs = np.clip(route.costs[cap : age + (problem.frames or OLDEST)], -1e200, 1e200)
         rises = np.abs(np.diff(costs))
-        found.append(float(rises @ lasting ** np.arange(len(rises))))
+        flattery = route.costs[cap] - route.costs[cap:].min()
+        found.append(float(rises @ lasting ** np.arange(len(rises)) + flattery / (1 - lasting)))
     return np.array(found)
 
 

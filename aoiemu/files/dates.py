@@ -20,7 +20,7 @@ _DATES = (
 )
 _PATTERN = (
     rf"^'?(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?(?:{'|'.join(_DATES)})"
-    r"(?:(?:t|_|,? +(?:at )?|\B)(?<hour>\d\d?):?(?<minute>\d\d)"
+    r"(?:(?:t|_|/|,? +(?:at )?|\B)(?<hour>\d\d?):?(?<minute>\d\d)"
     r"(?::?(?<seconds>\d\d)(?:[.,](?<fraction>\d+))?)?(?:\s*(?<half>[ap])\.?m\.?)?)?"
     r"\s*(?<zone>(?:z|utc|gmt)?(?:(?<sign>[-+])(?<zone_hours>\d\d?):?(?<zone_minutes>[0-5]\d)?)?)$"
 )
@@ -73,8 +73,10 @@ def read_dates(
             problem = (
                 f"has no offset, but other times have; give its zone with {option('timezone')}"
             )
-            table.refuse_any(naive, column, problem)
-        utc = local.cast(pl.Int64) - offset.fill_null(0) * 60 * 10**9
+            table.refuse_any(naive, column, problem, doubt=True)
+        utc = local.cast(pl.Int64)
+        if (offset != 0).any():
+            utc -= offset.fill_null(0).cast(pl.Int64) * 60 * 10**9
         if timezone is not None:
             zoned = _in_zone(local, timezone)
             table.refuse_any(naive & zoned.is_null(), column, "falls in a change of summer time")
@@ -96,11 +98,13 @@ def _in_zone(local: pl.Series, timezone: str) -> pl.Series:
 
 def _moments(local: pl.Series, offset: int | None) -> pl.DataFrame:
     """`local` is the time on the clock, and `offset` its minutes ahead of UTC, if known."""
-    return pl.DataFrame({"local": local}).with_columns(offset=pl.lit(offset, pl.Int64))
+    return pl.DataFrame({"local": local}).with_columns(offset=pl.lit(offset, pl.Int16))
 
 
 def _in_range(local: pl.Series) -> pl.Series:
     """As nanoseconds, which cannot hold every year."""
+    if local.dtype == pl.Datetime("ns"):
+        return local
     coarse = local.cast(pl.Datetime("ms")).cast(pl.Int64)
     local = local.zip_with((coarse.abs() < 9.2e12).fill_null(False), local.clear(len(local)))
     return local.cast(pl.Datetime("ns"))
@@ -114,17 +118,30 @@ def _already_standard(cells: pl.Series) -> pl.DataFrame | None:
                 _in_range(cells.dt.convert_time_zone("UTC").dt.replace_time_zone(None)), 0
             )
         return _moments(_in_range(cells), None)
-    first = _ISO.fullmatch(cells.drop_nulls().head(1).str.join("").item())
-    if first is None:
+    reading = iso_reading(
+        pl.col("text"), cells.drop_nulls().head(1).str.join("").item(), strict=False
+    )
+    parsed = (
+        None
+        if reading is None
+        else in_parallel(cells.to_frame("text"), reading.alias("text"))["text"]
+    )
+    return (
+        None
+        if parsed is None or parsed.null_count() > cells.null_count()
+        else _already_standard(parsed)
+    )
+
+
+def iso_reading(text: pl.Expr, example: str, *, strict: bool) -> pl.Expr | None:
+    """Reads dates that are spelt as the `example` is, if that is ISO 8601."""
+    if (first := _ISO.fullmatch(example)) is None:
         return None
-    text, layout = pl.col("text"), f"%Y-%m-%d{first[1]}%H:%M:%S%.f{'%#z' if first[2] else ''}"
-    local = text.str.to_datetime(layout, time_unit="ns", strict=False, cache=False)
+    layout = f"%Y-%m-%d{first[1]}%H:%M:%S%.f{'%#z' if first[2] else ''}"
     # polars would take a short year, and nanoseconds would overflow on it.
     sound = text.is_between(pl.lit("1700"), pl.lit("2200")) & (text.str.slice(4, 1) == "-")
-    parsed = in_parallel(cells.to_frame("text"), pl.when(sound).then(local.cast(pl.Int64)))["text"]
-    if parsed.null_count() > cells.null_count():
-        return None
-    return _moments(parsed.cast(pl.Datetime("ns")), 0 if first[2] else None)
+    checked = pl.when(sound | text.is_null()).then(text).otherwise(pl.lit("?"))
+    return checked.str.to_datetime(layout, time_unit="ns", strict=strict, cache=False)
 
 
 def _date_order(table: Table, parts: dict[int, pl.DataFrame]) -> str:
@@ -135,7 +152,7 @@ def _date_order(table: Table, parts: dict[int, pl.DataFrame]) -> str:
                 f"could have the year first or last; settle it with {option('date_order')} "
                 "dmy, mdy or ymd"
             )
-            table.refuse_any(last.str.len_bytes() == 2, column, problem)
+            table.refuse_any(last.str.len_bytes() == 2, column, problem, doubt=True)
     for field, order in (("first", "dmy"), ("second", "mdy")):
         if any((each[field].cast(pl.Int64, strict=False) > 12).any() for each in parts.values()):
             return order
@@ -147,6 +164,7 @@ def _date_order(table: Table, parts: dict[int, pl.DataFrame]) -> str:
             column,
             f"could have the day or the month first; settle it with {option('date_order')} "
             "dmy or mdy",
+            doubt=True,
         )
     return "dmy"
 

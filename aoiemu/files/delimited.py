@@ -4,16 +4,18 @@ import csv
 import io
 import re
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import polars as pl
 
 from aoiemu.errors import InputError
-from aoiemu.files.table import OUTCOME_WORDS, Recogniser, Table, tidy_table
+from aoiemu.files import quick
+from aoiemu.files.table import ANSWER_WORDS, OUTCOME_WORDS, Recogniser, Skipped, Table, tidy_table
 from aoiemu.model.limits import MAX_TABLE_CELLS, MAX_TABLE_COLUMNS, MIB
 
 _DELIMITERS = "\t;|,"  # the comma is last, because decimal commas can pass for it
 _SAMPLE_ROWS = 100
+_DATE_AND_TIME = rb"(\d{4}[-/]\d\d[-/]\d\d) (\d\d:\d\d)"
 _DATA = re.compile(r"['\s]*[-+]?[.,]?\d[\d\s.,:/%TZeE+-]*|true|false|yes|no", re.IGNORECASE)
 
 
@@ -28,12 +30,16 @@ class _Layout(NamedTuple):
     title_rows: int
 
 
-def read_delimited(origin: str, data: bytes, is_known: Recogniser) -> Table:
+def read_delimited(origin: str, data: bytes, is_known: Recogniser, skipped: Skipped) -> Table:
     sample = data[: 4 * MIB].decode(errors="ignore")
     layouts = [_layout(sample, delimiter, is_known) for delimiter in _DELIMITERS]
     if not any(layouts):
         raise InputError(f"{origin} has no header that can be read; is it empty, or not a table?")
     layout = max(filter(None, layouts), key=_plausibility)
+    if not layout.is_tabular:
+        spaced = _layout(_single_spaced(data[: MIB // 4]).decode(errors="ignore"), " ", is_known)
+        if spaced and spaced.is_tabular and spaced.known_headings >= layout.known_headings:
+            layout, data = spaced, _single_spaced(data)
     width = len(layout.headings)
     if width > MAX_TABLE_COLUMNS:
         raise InputError(f"{origin} has {width:,} columns; the limit is {MAX_TABLE_COLUMNS:,}")
@@ -42,14 +48,27 @@ def read_delimited(origin: str, data: bytes, is_known: Recogniser) -> Table:
         raise InputError(f"{origin} has more than the limit of {MAX_TABLE_CELLS:,} cells")
     frame = _quickly(data, lines, layout)
     if frame is None:
-        frame = _carefully(origin, data, layout)
-    rows = pl.int_range(len(frame), eager=True) + layout.rows_before_data + 1
+        frame = _carefully(origin, data, layout, skipped)
+    rows = pl.int_range(len(frame), dtype=pl.UInt32, eager=True) + layout.rows_before_data + 1
+    if ragged := [each["row"] for each in skipped.rows if each["file"] == origin]:
+        frame, rows = frame.filter(~rows.is_in(ragged)), rows.filter(~rows.is_in(ragged))
     table = tidy_table(origin, layout.headings, frame, rows, layout.delimiter)
     if layout.title_rows:
         table.notes.append(
             f"{origin}: the text above the header in row {layout.rows_before_data} was passed over"
         )
     return table
+
+
+def _single_spaced(data: bytes) -> bytes:
+    """Also without the mark that makes a header a comment, and with a date joined to its time."""
+    data = re.sub(rb"(?m)^[#%] *", b"", data[:4096]) + data[4096:] if data[:1] in b"#%" else data
+    data = data.replace(b"\t", b" ")
+    while b"  " in data:
+        data = data.replace(b"  ", b" ")
+    if re.search(_DATE_AND_TIME, data[:4096]):
+        data = re.sub(_DATE_AND_TIME, rb"\1T\2", data)
+    return data.replace(b" \n", b"\n").replace(b"\n ", b"\n").strip(b" ")
 
 
 def _plausibility(layout: _Layout) -> tuple[int, bool, int]:
@@ -72,7 +91,8 @@ def _layout(sample: str, delimiter: str, is_known: Recogniser) -> _Layout | None
         return None
     worded = _rows_of_outcome_words(rows, filled)
     known = {
-        n: sum(len(cell) < 200 and is_known(cell) for cell in rows[n]) * (n not in worded)
+        n: sum(len(cell) < 200 and is_known(cell) for cell in _could_head(rows[n], n == filled[0]))
+        * (n not in worded)
         for n in filled
     }
     data = [n for n in filled if n in worded or any(map(_DATA.fullmatch, rows[n]))]
@@ -89,6 +109,14 @@ def _layout(sample: str, delimiter: str, is_known: Recogniser) -> _Layout | None
     )
 
 
+def _could_head(row: list[str], is_first: bool) -> list[str]:
+    """A number that names a column by its position must not be taken for its heading."""
+    counts = [[str(n) for n in range(first, first + len(row))] for first in (0, 1)]
+    if is_first and row in counts and row[-1] not in ("0", "1"):
+        return row
+    return [c for c in row if not c.isdecimal() or (is_first and len(c) < 20 and int(c) > len(row))]
+
+
 def _rows_of_outcome_words(rows: list[list[str]], filled: list[int]) -> list[int]:
     """The data rows of a table of words such as ok and lost, which could pass for headings."""
     words = {n: [cell.lower() for cell in rows[n] if cell.lower() in OUTCOME_WORDS] for n in filled}
@@ -96,7 +124,7 @@ def _rows_of_outcome_words(rows: list[list[str]], filled: list[int]) -> list[int
     if 2 * len(worded) < len(filled):
         return []
     first, later = words[worded[0]], {word for n in worded[1:] for word in words[n]}
-    could_head = {"y", "n", "yes", "no", "true", "false"}.isdisjoint(first)
+    could_head = ANSWER_WORDS.isdisjoint(first)
     return worded[1:] if could_head and later.isdisjoint(first) else worded
 
 
@@ -104,21 +132,24 @@ def _quickly(data: bytes, lines: int, layout: _Layout) -> pl.DataFrame | None:
     """By polars, or None where its reading of quotes and ragged rows cannot be trusted."""
     if b'"' in data and b' "' in data:
         return None
-    skipped = layout.lines_before_data
+    options: dict[str, Any] = {
+        "separator": layout.delimiter,
+        "skip_lines": layout.lines_before_data,
+    }
+    options |= {"has_header": False, "infer_schema": False}
     try:
-        frame = pl.read_csv(
-            data,
-            separator=layout.delimiter,
-            has_header=False,
-            skip_lines=skipped,
-            infer_schema=False,
+        is_large = len(data) > quick.LARGE_BYTES
+        frame = (
+            quick.collected(pl.scan_csv(data, **options))
+            if is_large
+            else pl.read_csv(data, **options)
         )
     except pl.exceptions.PolarsError:
         return None
     return frame if frame.shape == (lines, len(layout.headings)) else None
 
 
-def _carefully(origin: str, data: bytes, layout: _Layout) -> pl.DataFrame:
+def _carefully(origin: str, data: bytes, layout: _Layout, skipped: Skipped) -> pl.DataFrame:
     width, number = len(layout.headings), layout.rows_before_data
     schema = {str(position): pl.String for position in range(width)}
     body = b"".join(islice(io.BytesIO(data), layout.lines_before_data, None)).decode()
@@ -135,9 +166,7 @@ def _carefully(origin: str, data: bytes, layout: _Layout) -> pl.DataFrame:
                 hint = (
                     ". Are decimal commas splitting its numbers?" if layout.delimiter == "," else ""
                 )
-                raise InputError(
-                    f"{origin}, row {number}: {len(row)} cells under {width} headings{hint}"
-                )
+                skipped.add(origin, number, f"{len(row)} cells under {width} headings{hint}")
             rows.append(row[:width] + [""] * (width - len(row)))
             if len(rows) == 50_000:
                 pieces.append(pl.DataFrame(rows, schema, orient="row"))

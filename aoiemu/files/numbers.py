@@ -59,7 +59,7 @@ def _decimal_mark(table: Table, columns: dict[int, pl.Series]) -> str:
     for column, cells in texts.items():
         problem = f"may have a decimal mark or group thousands; settle it with {option('decimal')}"
         problem += ' "," or "."'
-        table.refuse_any(cells.str.contains(doubtful), column, problem)
+        table.refuse_any(cells.str.contains(doubtful), column, problem, doubt=True)
     return "."
 
 

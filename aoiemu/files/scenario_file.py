@@ -88,11 +88,22 @@ def _build(table: dict[str, Any], folder: Path) -> tuple[Scenario, list[str]]:
     else:
         check_client_count(len(listed := checks.sequence("clients", given)))
         rows = [(f"client {position}", row) for position, row in enumerate(listed, 1)]
-    clients, budget = [], MAX_RECORDED_VALUES
+    clients, budget, completed = [], MAX_RECORDED_VALUES, list[tuple[str, Any]]()
     for place, row in rows:
         with within(place):
+            row = _with_defaults(row, defaults) if isinstance(row, dict) else row
+            is_many = (
+                isinstance(row, dict)
+                and isinstance(row.get("channel"), dict)
+                and "each_link" in row["channel"]
+            )
+            completed += [
+                (place, each) for each in (tables().one_for_each_link(row) if is_many else [row])
+            ]
+    check_client_count(len(completed))
+    for place, row in completed:
+        with within(place):
             if isinstance(row, dict):
-                row = _with_defaults(row, defaults)
                 via = row.get("via")
                 for holder in (row, *(via if isinstance(via, list) else ())):
                     for role in ("arrivals", "channel") if isinstance(holder, dict) else ():

@@ -3,24 +3,34 @@
 import contextlib
 import difflib
 import json
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-from aoiemu.errors import InputError, brief, unknown, within
+from aoiemu.errors import InputError, brief, first_few, unknown, within
 from aoiemu.files.numbers import standard_numbers
-from aoiemu.files.recordings import outcome_heading, read_outcomes, sole_column, whole_numbers
-from aoiemu.files.table import Recogniser, Table, plain
+from aoiemu.files.recordings import (
+    OutcomeColumns,
+    Outcomes,
+    flags_of,
+    frame_numbers,
+    read_outcomes,
+    sole_column,
+)
+from aoiemu.files.sources import as_it_prints
+from aoiemu.files.table import Recogniser, Skipped, Table, plain
 from aoiemu.files.table_sources import read_table
+from aoiemu.model import checks
 from aoiemu.model.description import CLIENT_KEYS
 from aoiemu.model.parts import KINDS, PLAIN_PARTS, from_table
 from aoiemu.model.scenario import check_client_count
 
 _REMARK_HEADINGS = {"note", "notes", "comment", "comments", "remarks", "description"}
 _FLAGS = dict.fromkeys(("1", "true", "yes"), True) | dict.fromkeys(("0", "false", "no"), False)
-_TEXT_KEYS = ("name", "kind", "outcomes", "file", "column", "observed", *KINDS)
+_LINK_KEYS = ("delivered", "lost", "sequence", "source", "link", "sheet")
+_TEXT_KEYS = ("name", "kind", "outcomes", "file", "column", "observed", *_LINK_KEYS, *KINDS)
 
 
 def _client_columns() -> dict[str, str]:
@@ -32,6 +42,7 @@ def _client_columns() -> dict[str, str]:
     ]
     keys += [f"{role}.kind" for role in KINDS]
     keys += [f"{role}.{key}" for role in ("arrivals", "channel") for key in ("file", "column")]
+    keys += [f"channel.{key}" for key in _LINK_KEYS]
     return {plain(key): key for key in keys} | {"client": "name", "arrivalrate": "arrivals.rate"}
 
 
@@ -44,11 +55,33 @@ class Reference:
     column: str | None = None
     encoding: str | None = None
     decimal: str | None = None
+    sheet: str | None = None
+    # The rest are for a channel's outcomes.
+    delivered: str | None = None
+    lost: str | None = None
+    sequence: str | None = None
+    source: str | None = None
+    link: str | int | None = None
+    one_source: bool = False
+    each_link: bool = False
+    skip_bad_rows: bool = False
+
+    @property
+    def columns(self) -> OutcomeColumns:
+        return OutcomeColumns(*(getattr(self, name) for name in OutcomeColumns._fields))
+
+    def refuse_keys_of_channels(self) -> None:
+        for each in fields(self)[5:]:
+            if getattr(self, each.name) != each.default:
+                raise InputError(f"{each.name} is a key of a channel's file only")
 
     def __post_init__(self) -> None:
-        for key, value in vars(self).items():
-            if not isinstance(value, str | None):
-                raise InputError(f"{key} must be text, got {brief(value)}")
+        for each in fields(self):
+            value = getattr(self, each.name)
+            if each.default is False:
+                checks.flag(each.name, value)
+            elif not isinstance(value, str | None) and (each.name, type(value)) != ("link", int):
+                raise InputError(f"{each.name} must be text, got {brief(value)}")
 
 
 class ScenarioTables:
@@ -56,25 +89,56 @@ class ScenarioTables:
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
-        self._read: dict[tuple[str, str | None], Table] = {}
+        self._read: dict[tuple[object, ...], tuple[Table, Skipped]] = {}
+        self._links: dict[Reference, dict[str, Outcomes]] = {}
 
     @property
     def notes(self) -> list[str]:
-        return list(dict.fromkeys(note for table in self._read.values() for note in table.notes))
+        return list(dict.fromkeys(note for table, _ in self._read.values() for note in table.notes))
 
-    def _table(self, reference: Reference, is_known: Recogniser) -> Table:
-        key = reference.file, reference.encoding
+    def _table(self, reference: Reference, is_known: Recogniser) -> tuple[Table, Skipped]:
+        key = reference.file, reference.encoding, reference.sheet, reference.skip_bad_rows
         if key not in self._read:
             path = self._folder / reference.file.replace("\\", "/")  # as written on Windows too
-            self._read[key] = read_table(path, is_known, reference.encoding)
+            skipped = Skipped(reference.skip_bad_rows)
+            self._read[key] = (
+                read_table(path, is_known, reference.encoding, reference.sheet, skipped),
+                skipped,
+            )
         return self._read[key]
+
+    def _outcomes(self, reference: Reference) -> dict[str, Outcomes]:
+        key = replace(reference, link=None, each_link=False)
+        if key not in self._links:
+            table, skipped = self._table(reference, key.columns.is_known)
+            self._links[key] = skipped.reading(
+                table,
+                lambda rows: read_outcomes(rows, key.columns, key.decimal, "`{} = ...`".format)[1],
+            )
+        return self._links[key]
+
+    def one_for_each_link(self, client: dict[str, Any]) -> list[dict[str, Any]]:
+        """The client itself, unless its channel has `each_link`."""
+        channel = client.get("channel")
+        if not (isinstance(channel, dict) and "file" in channel and channel.get("each_link")):
+            return [client]
+        reference, _ = _split(channel)
+        if reference.link is not None:
+            raise InputError("give link or each_link, not both")
+        prefix = f"{client['name']} " if "name" in client else ""
+        return [
+            client
+            | {"name": prefix + link, "channel": channel | {"each_link": False, "link": link}}
+            for link in self._outcomes(reference)
+        ]
 
     def clients(self, given: str | dict[str, Any]) -> list[tuple[str, dict[str, Any]]]:
         """Each row's place, for errors, and its keys. An empty cell leaves the default."""
         reference: Reference = from_table(
             Reference, {"file": given} if isinstance(given, str) else given
         )
-        table = self._table(reference, lambda heading: plain(heading) in _CLIENT_COLUMNS)
+        reference.refuse_keys_of_channels()
+        table, _ = self._table(reference, lambda heading: plain(heading) in _CLIENT_COLUMNS)
         check_client_count(len(table.rows))
         keys: dict[int, str] = {}
         for position, heading in enumerate(table.headings):
@@ -105,36 +169,59 @@ class ScenarioTables:
                 numbers = numbers.cast(pl.String).str.strip_suffix("%") + "%"
             cells[position] = numbers
         rows = pl.DataFrame({keys[position]: column for position, column in cells.items()})
+        names = set(map(str, rows["name"].drop_nulls() if "name" in rows.columns else ()))
+        if len(set(map(as_it_prints, names))) < len(names):
+            raise table.error("two clients' names differ only in characters that cannot be seen")
         places = [f"{table.origin}, row {number}" for number in table.rows]
         typed = ({k: _typed(k, v) for k, v in row.items()} for row in rows.iter_rows(named=True))
         return list(zip(places, map(_nested, typed), strict=False))
 
     def inlined(self, role: str, part: dict[str, Any], frames: object) -> dict[str, Any]:
         """A channel's or arrivals' table, with the file that it names replaced by its values."""
-        part = dict(part)
-        named = {
-            field.name: part.pop(field.name) for field in fields(Reference) if field.name in part
-        }
-        reference: Reference = from_table(Reference, named)
+        reference, part = _split(part)
         kind = part.get("kind")
         if kind not in (["recorded"] if role == "channel" else ["recorded", "listed"]):
             listed = ', or "listed" for frame numbers' if role == "arrivals" else ""
             raise InputError(f'a file needs kind = "recorded", for a column of 0 and 1{listed}')
         if "outcomes" in part or "frames" in part:
             raise InputError("give the values or a file, not both")
-        table = self._table(reference, outcome_heading(reference.column))
-        column = sole_column(table, reference.column, 'column = "..."')
         if role == "channel":
-            values = read_outcomes(table, column, reference.decimal)
-            return part | {"outcomes": values.cast(pl.String).str.join("").item()}
-        values = whole_numbers(table, column, reference.decimal, flags=kind == "recorded")
-        if kind == "recorded":
-            if isinstance(frames, int) and len(values) < frames:
-                raise InputError(
-                    f"{table.origin} covers {len(values):,} of the run's {frames:,} frames"
-                )
-            values = (values == 1).arg_true() + 1
-        return part | {"kind": "listed", "frames": values.to_list()}
+            outcomes = _one_link(reference, self._outcomes(reference))
+            return part | {"outcomes": (outcomes + ord("0")).tobytes().decode()}
+        reference.refuse_keys_of_channels()
+        table, _ = self._table(reference, reference.columns.is_known)
+        column = sole_column(table, reference.column, 'column = "..."')
+        if kind == "listed":
+            return part | {"frames": frame_numbers(table, column, reference.decimal)}
+        flags = flags_of(table, column, reference.decimal)
+        if isinstance(frames, int) and len(flags) < frames:
+            raise InputError(f"{table.origin} covers {len(flags):,} of the run's {frames:,} frames")
+        return part | {"kind": "listed", "frames": (flags.nonzero()[0] + 1).tolist()}
+
+
+def _split(part: dict[str, Any]) -> tuple[Reference, dict[str, Any]]:
+    """The keys that concern the file, and the others."""
+    own = {field.name for field in fields(Reference)} & part.keys()
+    return from_table(Reference, {key: part[key] for key in own}), {
+        k: v for k, v in part.items() if k not in own
+    }
+
+
+def _one_link(reference: Reference, links: dict[str, Outcomes]) -> Outcomes:
+    if reference.each_link:
+        raise InputError("each_link makes clients, so it is for a client's own channel")
+    if reference.link is None:
+        if len(links) > 1:
+            raise InputError(
+                f"{reference.file} names {len(links):,} sources, {first_few(list(links), 5)}. "
+                "Choose "
+                'one with link = "...", or have a client for each with each_link = true'
+            )
+        return next(iter(links.values()))
+    by_name = {as_it_prints(name): outcomes for name, outcomes in links.items()}
+    if (wanted := as_it_prints(str(reference.link))) not in by_name:
+        raise unknown("link", wanted, by_name)
+    return by_name[wanted]
 
 
 def _typed(key: str, cell: Any) -> Any:

@@ -1,39 +1,61 @@
-"""The one reader of tables: CSV, TSV, JSON Lines and Parquet files, data frames and arrays."""
+"""The one reader of tables: files of every format, data frames and arrays."""
 
 import io
-import re
+import os
 from collections.abc import Mapping
-from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
-import msgspec
 import numpy as np
 import polars as pl
 
-from aoiemu.errors import InputError, brief, within
+from aoiemu.errors import InputError, brief, first_few, within
+from aoiemu.files.containers import unpacked
 from aoiemu.files.delimited import read_delimited
-from aoiemu.files.table import Recogniser, Table, tidy_table
+from aoiemu.files.json_records import is_json, read_json
+from aoiemu.files.ping import is_ping, read_ping
+from aoiemu.files.table import (
+    OUTCOME_WORDS,
+    Recogniser,
+    Skipped,
+    Table,
+    check_size,
+    tidy_table,
+    unnested,
+)
 from aoiemu.files.text import as_utf8, read_bytes
-from aoiemu.model.limits import MAX_TABLE_BYTES, MAX_TABLE_CELLS, MAX_TABLE_COLUMNS
+from aoiemu.files.workbook import sheet_as_csv
+from aoiemu.model.limits import MAX_TABLE_BYTES
 
-_BARE_NAN = re.compile(rb'(":\s*)NaN\b')  # not JSON, but Python writes it for a missing float
 _POLARS_FAULTS = (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError)
 
 
-def read_table(path: Path, is_known: Recogniser, encoding: str | None = None) -> Table:
+def read_table(
+    path: Path,
+    is_known: Recogniser,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    skipped: Skipped | None = None,
+) -> Table:
     """The format is told from the content. `is_known` helps to find a header below a title."""
     data, origin = read_bytes(path, MAX_TABLE_BYTES, regular_only=True), str(path)
+    skipped = skipped or Skipped()
+    with within(origin):
+        if (data := unpacked(data)).startswith(b"PK\x03\x04"):
+            data, encoding = sheet_as_csv(data, sheet), None
+        elif sheet is not None:
+            raise InputError("it is no workbook, so it has no sheets")
     if data.startswith(b"PAR1"):
         return _numbered(origin, _read_parquet(origin, data))
     with within(origin):
         data, guessed = as_utf8(data, encoding)
-    if re.match(rb"\s*\{", data):
-        table = _read_json_lines(origin, data)
-    elif re.match(rb"\s*\[\s*\{", data):
-        raise InputError(f"{origin} is a JSON array. Write one object a line, as jq -c '.[]' does")
+    if is_json(data):
+        table = read_json(origin, data, is_known, skipped)
+    elif is_ping(data):
+        with within(origin):
+            table = read_ping(origin, data)
     else:
-        table = read_delimited(origin, data, is_known)
+        table = read_delimited(origin, data, is_known, skipped)
     if guessed:
         table.notes.append(
             f"{origin} is not UTF-8, so it was read as Windows-1252. "
@@ -42,55 +64,52 @@ def read_table(path: Path, is_known: Recogniser, encoding: str | None = None) ->
     return table
 
 
+def paths_in(data: Any) -> list[Path]:
+    """Of one file or several; none if it is something else."""
+    listed = data if isinstance(data, list | tuple) else [data]
+    are_outcomes = listed is data and all(
+        str(each).lower() in (*OUTCOME_WORDS, "0", "1") for each in listed
+    )
+    are_paths = all(isinstance(each, str | os.PathLike) for each in listed) and not are_outcomes
+    return list(map(Path, listed)) if are_paths else []
+
+
+def read_tables(paths: list[Path], *options: Any) -> Table:
+    """Files with the same headings as one table. The `options` are those of `read_table`."""
+    if len({path.resolve() for path in paths}) < len(paths):
+        raise InputError("a file is given twice")
+    first, *others = tables = [read_table(path, *options) for path in paths]
+    if not others:
+        return first
+    for table in others:
+        if sorted(table.headings) != sorted(first.headings):
+            raise table.error(f"its headings are not those of {first.origin}")
+    columns = []
+    for heading in first.headings:
+        pieces = [table.columns[table.find(heading)] for table in tables]
+        is_mixed = len({piece.dtype for piece in pieces}) > 1
+        columns.append(
+            pl.concat([piece.cast(pl.String) if is_mixed else piece for piece in pieces])
+        )
+    return Table(
+        first_few([table.origin for table in tables], 3),
+        first.headings,
+        columns,
+        pl.concat([table.rows.cast(pl.UInt32) for table in tables]),
+        first.delimiter,
+        [note for table in tables for note in table.notes],
+        pl.concat([pl.repeat(table.origin, len(table.rows), eager=True) for table in tables]),
+        all(table.has_records for table in tables),
+    )
+
+
 def _read_parquet(origin: str, data: bytes) -> pl.DataFrame:
     try:
         scan = pl.scan_parquet(io.BytesIO(data))
-        _check_size(origin, scan.select(pl.len()).collect().item(), len(scan.collect_schema()))
+        check_size(origin, scan.select(pl.len()).collect().item(), len(scan.collect_schema()))
         return scan.collect()
     except _POLARS_FAULTS as error:
         raise InputError(f"{origin} is a damaged Parquet file: {str(error)[:200]}") from None
-
-
-def _check_size(origin: str, rows: int, columns: int) -> None:
-    if columns > MAX_TABLE_COLUMNS or rows * columns > MAX_TABLE_CELLS:
-        raise InputError(
-            f"{origin} is past the limit of {MAX_TABLE_COLUMNS:,} columns "
-            f"or {MAX_TABLE_CELLS:,} cells"
-        )
-
-
-def _read_json_lines(origin: str, data: bytes) -> Table:
-    """Numbers stay as their text, so that no digit of a timestamp is lost to a float."""
-    parse, lines = msgspec.json.Decoder(dict[str, msgspec.Raw]).decode, data.count(b"\n")
-    numbered = ((n, line) for n, line in enumerate(io.BytesIO(data), 1) if not line.isspace())
-    keys: dict[str, None] = {}
-    pieces, numbers = [], []
-    while batch := list(islice(numbered, 20_000)):
-        records = []
-        for number, line in batch:
-            try:
-                records.append(parse(_BARE_NAN.sub(rb"\1null", line) if b"NaN" in line else line))
-            except (ValueError, msgspec.DecodeError, RecursionError) as error:
-                raise InputError(f"{origin}, row {number}: not a JSON object: {error}") from None
-        keys |= dict.fromkeys(chain.from_iterable(records))
-        _check_size(origin, lines, len(keys))
-        columns = (b"\n".join([record.get(key, b"null") for record in records]) for key in keys)
-        pieces.append(pl.DataFrame([_json_text(str(n), each) for n, each in enumerate(columns)]))
-        numbers.append(pl.Series([number for number, _ in batch]))
-    rows, frame = pl.concat(numbers), pl.concat(pieces, how="diagonal")
-    if len(frame) != len(rows):
-        raise InputError(f"{origin} has no rows of data")
-    return tidy_table(origin, keys, frame, rows)
-
-
-def _json_text(name: str, values: bytes) -> pl.Series:
-    """From JSON values, one a line, to their text."""
-    raw = pl.Series(name, values.decode().split("\n"))
-    raw = raw.set(raw == "null", None)
-    quoted = raw.str.starts_with('"').fill_null(False)
-    if b"\\" in values:
-        return raw.str.json_path_match("$").zip_with(quoted, raw)
-    return raw.str.strip_chars('"')
 
 
 def table_of(data: Any) -> Table:
@@ -129,5 +148,6 @@ def _series(name: str, values: Any) -> pl.Series:
 def _numbered(origin: str, frame: pl.DataFrame) -> Table:
     if frame.is_empty():
         raise InputError(f"{origin} has no rows of data")
+    frame = unnested(frame.lazy()).collect()
     frame = frame.with_columns(pl.col(pl.Categorical, pl.Enum, pl.Decimal, pl.Null).cast(pl.String))
     return tidy_table(origin, frame.columns, frame, pl.int_range(1, len(frame) + 1, eager=True))

@@ -1,6 +1,5 @@
 """A testbed's log of packets: who sent each, when it was generated and when it was received."""
 
-import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,119 +8,207 @@ import polars as pl
 from numpy.typing import NDArray
 
 from aoiemu.errors import InputError, brief
-from aoiemu.files.table import Recogniser, Table, plain
-from aoiemu.files.times import Clock, Spelling, in_one_unit, read_times
-from aoiemu.model.limits import MAX_CLIENTS
+from aoiemu.files.headings import MEANINGS, may_mark_losses, plays, recognisers, unit_named
+from aoiemu.files.recordings import flags_of, sequence_numbers
+from aoiemu.files.sequences import unwrapped, why_no_count
+from aoiemu.files.sources import Groups, rows_by_source
+from aoiemu.files.table import Table
+from aoiemu.files.times import Clock, Spelling, Times, read_times
+from aoiemu.files.units import Column, column_named, in_one_unit
 from aoiemu.notebook import option
 
-_TIME_WORDS = (
-    "time timestamp ts t at on date datetime epoch unix utc s sec seconds ms us \u03bcs ns"
-)
-_VOCABULARY = {  # what a heading must say, and what else it may say
-    "source": ("source src device dev sensor client node sender", "id name"),
-    "generated": ("generated generation gen created creation sent send tx", _TIME_WORDS),
-    "received": ("received reception receive receipt recv rx delivered delivery", _TIME_WORDS),
-}
-_MEANINGS = {
-    "source": "the source",
-    "generated": "the generation time",
-    "received": "the reception time",
-}
-
-
-def recogniser(role: str) -> Recogniser:
-    keys, extras = ("|".join(words.split()) for words in _VOCABULARY[role])
-    pattern = re.compile(f"({extras})?({keys})({extras}){{0,3}}")
-    return lambda heading: bool(pattern.fullmatch(plain(heading)))
-
-
-def known_headings(names: dict[str, str | None]) -> Recogniser:
-    given, fits = {plain(name) for name in names.values() if name}, list(map(recogniser, names))
-    return lambda heading: plain(heading) in given or any(each(heading) for each in fits)
+Names = dict[str, str | None]
+"""By role: the heading that the user gave, if any."""
 
 
 @dataclass(frozen=True)
 class Packets:
-    columns: dict[str, str | None]
+    columns: Names
     """The heading that was used for each role."""
     clock: Clock
     unit: str | None
-    sources: dict[str, NDArray[np.intp]]
-    """The positions of each source's packets."""
+    sources: Groups
     generated: NDArray[Any]
     received: NDArray[Any]
     lost: NDArray[np.bool_]
+    missing: dict[str, NDArray[Any]]
+    """For each source: the generation time that follows each gap in its sequence, and its size."""
+    doubts: list[str]
 
 
 def read_packets(
-    table: Table, names: dict[str, str | None], spelling: Spelling, *, one_source: bool
+    table: Table, names: Names, spelling: Spelling, label: str | None, *, one_source: bool
 ) -> Packets:
     if one_source and names["source"]:
         raise InputError(f"give {option('source')} or {option('one_source')}, not both")
-    lone = one_source or (names["source"] is None and len(table.headings) == 2)
-    positions = {
-        role: table.find(name)
-        if name
-        else table.recognise(_MEANINGS[role], _option(role), recogniser(role))
-        for role, name in reversed(names.items())
-        if role != "source" or not lone
-    }
-    if len(set(positions.values())) < len(positions):
+    timing = _timing(table, names)
+    if table.has_records:
+        table = _only_packets(table, timing)
+    others = {role: _optional(table, role, names[role]) for role in ("sequence", "lost")}
+    used = [at for c in timing for at in (c.at, c.fraction_at) if at is not None]
+    used += [at for at in others.values() if at is not None]
+    sources = [] if one_source else _source_columns(table, names["source"], used)
+    if len({*used, *sources}) < len(used) + len(sources):
         raise table.error("one column is named for two roles")
-    (generated, received), kind = read_times(
-        table, [positions["generated"], positions["received"]], spelling
-    )
-    unit: str | None = "s"
-    if kind == "number":
-        found = {positions["generated"]: generated, positions["received"]: received}
-        (generated, received), unit = in_one_unit(table, found)
-    table.refuse_any(generated.whole.is_null(), positions["generated"], "is no generation time")
-    earliest = int(generated.whole.to_numpy().min())
-    span = max(
-        float(np.abs(each.whole.drop_nulls().to_numpy() - float(earliest)).max(initial=0))
-        for each in (generated, received)
-    )
-    if span > 9e18:
-        raise table.error("its times are too far apart to subtract")
-    clock = Clock(earliest, kind)
-    return Packets(
-        columns={
-            role: table.headings[positions[role]] if role in positions else None for role in names
-        },
-        clock=clock,
-        unit=unit,
-        sources={"all": np.arange(len(table.rows))}
-        if lone
-        else _sources(table, positions["source"]),
-        generated=clock.counts(generated),
-        received=clock.counts(received),
-        lost=received.whole.is_null().to_numpy(),
-    )
 
-
-def _option(role: str) -> str:
-    return option(role) + (f", or give {option('one_source')}" if role == "source" else "")
-
-
-def _sources(table: Table, column: int) -> dict[str, NDArray[np.intp]]:
-    cells = table.columns[column]
-    if cells.dtype.is_nested() or cells.dtype in (pl.Binary, pl.Object, pl.Duration):
-        raise table.error(f"column {brief(table.headings[column])} does not hold names")
-    table.refuse_any(cells.is_null(), column, "names no source")
-    groups = (
-        pl.DataFrame({"name": cells.cast(pl.String)}).with_row_index().group_by("name").agg("index")
-    )
-    if len(groups) > MAX_CLIENTS:
-        raise table.error(f"there are {len(groups):,} sources, and the limit is {MAX_CLIENTS:,}")
-    found = {
-        name: rows.to_numpy() for name, rows in zip(groups["name"], groups["index"], strict=True)
+    (first, second), kind, unit = in_one_unit(table, timing, spelling, label)
+    if timing[0].role == "generated":
+        table.refuse_any(first.whole.is_null(), timing[0].at, "is no generation time")
+    clock = _clock(table, first, *[second] * (timing[1].role != "delay"), kind=kind)
+    generated, received, lost = _generated_and_received(table, timing, clock, first, second)
+    if others["lost"] is not None:
+        lost = lost | ~flags_of(table, others["lost"], spelling.decimal, marks_losses=True).astype(
+            bool
+        )
+    groups = rows_by_source(table, sources, were_named=one_source or bool(names["source"]))
+    columns: Names = dict.fromkeys(("source", "generated", "received"))
+    columns |= {
+        c.role: "+".join(table.headings[at] for at in (c.at, c.fraction_at) if at is not None)
+        for c in timing
     }
-    return dict(sorted(found.items(), key=lambda item: _natural_order(item[0])))
+    columns |= {role: table.headings[at] for role, at in others.items() if at is not None}
+    columns["source"] = "+".join(table.headings[at] for at in sources) or None
+    missing = {}
+    if others["sequence"] is not None:
+        missing = _missing(
+            table, others["sequence"], groups, generated, was_named=bool(names["sequence"])
+        )
+    doubts = [] if others["lost"] is not None else _unheeded_losses(table, used, lost)
+    return Packets(columns, clock, unit, groups, generated, received, lost, missing, doubts)
 
 
-def _natural_order(name: str) -> tuple[str, str]:
-    """dev_2 before dev_10."""
-    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name), name
+def _timing(table: Table, names: Names) -> list[Column]:
+    """The two times in order, or one of them and then the delay."""
+    roles = ("generated", "received", "delay")
+    found = {role: column_named(table, role, name) for role in roles if (name := names[role])}
+    if len(found) == 3:
+        raise InputError(f"give two of {', '.join(map(option, roles))}")
+    for role in ("generated", "received"):
+        if role in found and plays("delay", heading := table.headings[found[role].at]):
+            raise InputError(
+                f"{table.origin}: {brief(heading)} seems to be a delay, and not {MEANINGS[role]}. "
+                f"Name it with {option('delay')}"
+            )
+    for role in ("received", "generated", "delay"):
+        if (
+            len(found) < 2
+            and role not in found
+            and (at := _optional(table, role, None)) is not None
+        ):
+            found[role] = Column(role, at, unit_named(table.headings[at]))
+    if len(found) < 2:
+        if "delay" in found:
+            raise table.error(
+                f"beside the delay, name the time with {option('generated')} or "
+                f"{option('received')}"
+            )
+        role = "generated" if "received" in found else "received"
+        raise table.error(
+            f"no column looks like {MEANINGS[role]}; name a delay with {option('delay')}, "
+            f"or the time with {option(role)}"
+        )
+    return [found[role] for role in roles if role in found]
+
+
+def _optional(table: Table, role: str, name: str | None) -> int | None:
+    if name or role == "lost":
+        return table.find(name) if name else None
+    fits = next((each for each in recognisers(role) if any(map(each, table.headings))), None)
+    if fits is None or (role == "sequence" and sum(map(fits, table.headings)) > 1):
+        return None
+    advice = option(role) + f", or give {option('one_source')}" * (role == "source")
+    return table.recognise(MEANINGS[role], advice, fits)
+
+
+def _source_columns(table: Table, name: str | None, used: list[int]) -> list[int]:
+    if name:
+        return table.find_all(name)
+    spare = [h for at, h in enumerate(table.headings) if at not in used and not plays("delay", h)]
+    if not spare:
+        return []
+    if (at := _optional(table, "source", None)) is None and table.files is None:
+        raise table.error(
+            f"no column looks like the source; name it with {option('source')}, or give "
+            f"{option('one_source')}"
+        )
+    return [] if at is None else [at]
+
+
+def _only_packets(table: Table, timing: list[Column]) -> Table:
+    """Among records of several kinds, a packet is one that says when it was generated."""
+    needed = timing[0] if timing[0].role == "generated" else timing[1]
+    others = table.columns[needed.at].is_null()
+    if others.all() or not others.any():
+        return table
+    count, first = int(others.sum()), table.rows[others.arg_true()[0]]
+    table.notes.append(
+        f"{table.origin}: passed over {count:,} record{'s' * (count > 1)} without "
+        f"{table.headings[needed.at]!r}, from row {first}"
+    )
+    return table.without(others)
+
+
+def _clock(table: Table, *times: Times, kind: Any) -> Clock:
+    ends: list[Any] = [
+        end for each in times for end in (each.whole.min(), each.whole.max()) if end is not None
+    ]
+    if not times[0].whole.count():
+        raise table.error("no row has a time")
+    if max(ends) - min(ends) > 9e18:
+        raise table.error("its times are too far apart to subtract")
+    return Clock(ends[0], kind)
+
+
+def _generated_and_received(
+    table: Table, timing: list[Column], clock: Clock, first: Times, second: Times
+) -> tuple[NDArray[Any], NDArray[Any], NDArray[np.bool_]]:
+    time, lost = clock.counts(first), (first.whole.is_null() | second.whole.is_null()).to_numpy()
+    if timing[1].role != "delay":
+        return time, clock.counts(second), lost
+    delays = Clock(0, "number").counts(second)
+    if timing[0].role == "generated":
+        return time, time + delays, lost
+    # A lost packet has no time of its own here, and takes its neighbour's.
+    generated = pl.Series(time - delays).set(first.whole.is_null(), None)
+    return generated.forward_fill().backward_fill().to_numpy(), time, lost
+
+
+def _missing(
+    table: Table, column: int, groups: Groups, generated: NDArray[Any], *, was_named: bool
+) -> dict[str, NDArray[Any]]:
+    heading = table.headings[column]
+    try:
+        numbers = sequence_numbers(table, column)
+        if reason := why_no_count([numbers[rows] for rows in groups.values()]):
+            raise InputError(f"{table.origin}: gaps in {heading!r} are no losses, as {reason}")
+    except InputError as error:
+        if was_named:
+            raise
+        table.notes.append(f"no losses are counted from {heading!r} ({error})")
+        return {}
+    found = {}
+    for name, rows in groups.items():
+        rows = rows[np.lexsort((numbers[rows], generated[rows]))]
+        gaps = np.diff(unwrapped(numbers[rows], reordered=False)) - 1
+        found[name] = np.array([generated[rows][1:][gaps > 0], gaps[gaps > 0]])
+    if count := sum(int(each[1].sum()) for each in found.values()):
+        table.notes.append(
+            f"{table.origin}: {heading!r} lacks {count:,} of its numbers, which count as lost"
+        )
+    return found
+
+
+def _unheeded_losses(table: Table, used: list[int], lost: NDArray[np.bool_]) -> list[str]:
+    doubts = []
+    for at, heading in enumerate(table.headings):
+        if at not in used and may_mark_losses(heading) and not table.columns[at].dtype.is_nested():
+            cells = table.columns[at].cast(pl.String, strict=False).str.to_lowercase()
+            if (cells.is_in(["1", "true", "yes"]).fill_null(False).to_numpy() & ~lost).any():
+                doubts.append(
+                    f"column {heading!r} may mark losses, but those packets count as received. "
+                    f"If it does, name it with {option('lost')}"
+                )
+    return doubts
 
 
 def read_moment(what: str, value: object, clock: Clock, spelling: Spelling) -> Any:

@@ -58,7 +58,9 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, bool]:
     except (LookupError, ValueError):
         raise InputError(f"unknown encoding {brief(encoding)}") from None
     if "\0" in text:
-        raise InputError("this is a binary file, not text. Save a spreadsheet as CSV")
+        raise InputError(
+            "this is a binary file, of a kind that is not known. Export its table as CSV"
+        )
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
     return text.lstrip("\ufeff"), guessed

@@ -9,22 +9,9 @@ import polars as pl
 from numpy.typing import NDArray
 
 from aoiemu.files.dates import looks_like_dates, read_dates
+from aoiemu.files.headings import NANOSECONDS
 from aoiemu.files.numbers import as_floats, standard_numbers
-from aoiemu.files.table import Table, in_parallel, words_of
-
-_NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
-_UNIT_WORDS = {
-    **dict.fromkeys(["s", "sec", "secs", "seconds"], "s"),
-    **dict.fromkeys(["ms", "msec", "millis", "milliseconds"], "ms"),
-    **dict.fromkeys(["us", "\u03bcs", "usec", "micros", "microseconds"], "us"),
-    **dict.fromkeys(["ns", "nsec", "nanos", "nanoseconds"], "ns"),
-}
-
-
-def unit_named(text: str) -> str | None:
-    """The unit of time that a heading ends in, if any."""
-    return _UNIT_WORDS.get(["", *words_of(text)][-1])
-
+from aoiemu.files.table import Table, in_parallel
 
 Kind = Literal["number", "date with an offset", "date without an offset"]
 
@@ -111,10 +98,20 @@ def _read_numbers(table: Table, column: int, cells: pl.Series) -> Times:
     if (whole := _whole_numbers(cells)) is not None:
         table.refuse_any(~whole.is_between(-4 * 10**18, 4 * 10**18), column, "is too large")
         return Times(whole)
+    if isinstance(cells.dtype, pl.Decimal):
+        counts, unit = cells.to_physical(), 10**cells.dtype.scale
+        parts = in_parallel(
+            counts.to_frame("count"),
+            (pl.col("count") // unit).cast(pl.Int64),
+            ((pl.col("count") % unit).cast(pl.Int64) / unit).alias("rest"),
+        )
+        return Times(*parts.get_columns())
     given = cells.is_not_null()
     if cells.dtype == pl.String:
         on_a_clock = cells.head(100).str.contains(r"^\d\d?:\d\d")
-        table.refuse_any(on_a_clock, column, "is a time of day, which needs its date as well")
+        table.refuse_any(
+            on_a_clock, column, "is a time of day, which needs its date as well", doubt=True
+        )
     floats = as_floats(cells if cells.dtype != pl.Boolean else cells.cast(pl.String))
     table.refuse_any(given & floats.is_null(), column, "is not a time: a number, or a date")
     table.refuse_any(floats.abs() > 4e18, column, "is too large")
@@ -146,47 +143,19 @@ def _read_numbers(table: Table, column: int, cells: pl.Series) -> Times:
 def _as_epoch(table: Table, column: int, times: Times, dates: pl.Series) -> Times:
     """Numbers beside dates count from 1970, in the one unit that brings them near those dates."""
     typical, heading = float(np.median(dates.drop_nulls().to_numpy())), table.headings[column]
-    for unit, factor in _NANOSECONDS.items():
+    for unit, factor in NANOSECONDS.items():
         near = (times.whole.cast(pl.Float64) * factor - typical).abs() < typical / 2
         if near.any():
             table.refuse_any(~near, column, f"is not near the dates, as {unit} since 1970")
             table.notes.append(f"{table.origin}: {heading!r} was read as {unit} since 1970")
-            return _scaled(times, factor)
+            return scaled(times, factor)
     raise table.error(
         f"{heading!r} holds numbers that are not epoch times, but the other holds dates"
     )
 
 
-def _scaled(times: Times, factor: int) -> Times:
+def scaled(times: Times, factor: int) -> Times:
     if times.fraction is None:
         return Times(times.whole * factor)
     finer = times.fraction * factor
     return Times(times.whole * factor + finer.floor().cast(pl.Int64), finer - finer.floor())
-
-
-def in_one_unit(table: Table, found: dict[int, Times]) -> tuple[list[Times], str | None]:
-    """Columns of numbers in the finer of the units that their headings name, and that unit."""
-    units = {column: unit_named(table.headings[column]) for column in found}
-    finest = min(filter(None, units.values()), key=_NANOSECONDS.__getitem__, default=None)
-    common = []
-    for column, times in found.items():
-        if finest and (unit := units[column] or finest) != finest:
-            factor = _NANOSECONDS[unit] // _NANOSECONDS[finest]
-            table.refuse_any(
-                times.whole.abs() > 4 * 10**18 // factor, column, f"is too large in {finest}"
-            )
-            table.notes.append(
-                f"{table.origin}: {table.headings[column]!r} was converted to {finest}"
-            )
-            times = _scaled(times, factor)
-        common.append(times)
-    sizes = sorted(
-        abs(float(each.whole.drop_nulls().head(1000).to_numpy().mean()))
-        for each in common
-        if each.whole.count()
-    )
-    if sizes and sizes[0] > 1e8 and sizes[-1] > 100 * sizes[0]:
-        raise table.error(
-            "these look like epoch times in two units; end each heading with its own, as _ms"
-        )
-    return common, finest

@@ -18,6 +18,8 @@ from aoiemu.policies.inputs import steady_inputs
 from aoiemu.policies.knowledge import Knowledge
 from aoiemu.policies.selection import take_greedily
 
+LARGEST = float(np.finfo(np.float32).max)
+"""An observation of a higher cost is this."""
 _STATE = ("age", "system_time", "backlog", "in_flight", "belief", "energy", "slot")
 _DEBTS = ("throughput_debt", "attempt_debt")
 
@@ -84,7 +86,10 @@ class AgentPolicy(ResolvedPolicy):
 
     def _answer(self, shown: NDArray[np.float64], may_send: NDArray[np.bool_]) -> Any:
         model: Any = self.code
-        observations, options = shown.reshape(len(shown), -1).astype(np.float32), dict[str, Any]()
+        observations, options = (
+            shown.reshape(len(shown), -1).clip(-LARGEST, LARGEST).astype(np.float32),
+            dict[str, Any](),
+        )
         if "action_masks" in self._keywords:
             options["action_masks"] = masks_of(may_send, in_flags=self.acts_in_flags)
         if hasattr(model, "predict"):

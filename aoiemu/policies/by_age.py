@@ -104,10 +104,14 @@ class ByAge:
         For each link, it tries each of its `variants` of the other inputs.
         """
         falls = holds_back = False
+        rising = {
+            "age": range(1, ages + 1),
+            "exact_index": np.arange(1.0, ages + 1) ** 2,
+        }  # like it
         for link, own in enumerate(variants):
             for variant in own:
                 states = {name: [value] * ages for name, value in variant.items()}
-                row = self.values(link, states | {"age": range(1, ages + 1)}, strict=False)
+                row = self.values(link, states | rising, strict=False)
                 holds_back |= any(value is None for value in row)
                 falls |= any(_falls(*pair) for pair in pairwise(row))
         return falls, holds_back

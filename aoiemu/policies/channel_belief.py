@@ -25,7 +25,7 @@ def good_given(chain: TwoStateChain, good: float, delivered: bool) -> float:
 
 
 def delivery_chance(chain: TwoStateChain, good: float) -> float:
-    return chain.p_bad + good * (chain.p_good - chain.p_bad)
+    return min(1.0, max(0.0, chain.p_bad + good * (chain.p_good - chain.p_bad)))  # against rounding
 
 
 # With any number of states, `shares` holds the chance of each, and is changed in place.

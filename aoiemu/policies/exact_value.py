@@ -108,8 +108,9 @@ def exact_value(scenario: Scenario, policy: ResolvedPolicy, *, long_run: bool) -
     if isinstance(policy, RandomizedPolicy) and not isinstance(problem, WiderProblem):
         return randomized_value(problem, shares(scenario), work_conserving=policy.work_conserving)
     problem, priorities, falls = _as_priorities(scenario, problem, policy)
+    sees_age = "age" in require_state_inputs(scenario, policy).inputs
     try:
-        return priority_value(problem, priorities, capped=not falls)
+        return priority_value(problem, priorities, capped=not falls, sees_age=sees_age)
     except TooLarge:
         if falls:
             raise NotApplicable(
@@ -129,7 +130,7 @@ def _as_priorities(
     policy = require_state_inputs(scenario, given)
     table, is_exact = ByAge(scenario, policy), "exact_index" in policy.inputs
     falls = holds_back = False
-    if policy.code is not None and len(problem.p) <= MAX_AXES and not is_exact:
+    if policy.code is not None and len(problem.p) <= MAX_AXES:
         ages = min(MAX_CAP, max(problem.initial_ages) + (problem.frames or MAX_CAP))
         falls, holds_back = table.trends(ages, _variants(scenario, policy))
     if not (holds_back or is_exact or isinstance(problem, WiderProblem)):

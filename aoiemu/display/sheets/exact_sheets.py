@@ -107,7 +107,7 @@ def indices(result: "Indices") -> Sheet:
     table = result.to_polars()
     kept = [n for n in table.columns if n in ("client", "age", "index") or table[n].n_unique() > 1]
     sheet: Sheet = [
-        f"Whittle's index as a price, within about {max(result.error, 1e-9):.0e} of its value",
+        f"Whittle's index as a price, within about {result.error:.0e} of its value",
         Table("", kept, table.select(kept).rows()),
     ]
     for name, own in result._found.items():

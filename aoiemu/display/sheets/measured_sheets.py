@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from aoiemu.display.sheet import Cell, Sheet, Table
 from aoiemu.display.text import counted, percent
 from aoiemu.model.recording import PERCENTILES
+from aoiemu.notebook import option
 
 if TYPE_CHECKING:
     from aoiemu.analysis.measured import Sawtooth
@@ -15,13 +16,23 @@ if TYPE_CHECKING:
 def measurement(result: "Measurement") -> Sheet:
     overall = [("(overall)", result.overall)] if len(result.sources) > 1 else []
     listed = [*overall, *result.sources.items()]
+    unit, factor = shown_unit(result)
+
+    def shown(*times: float | None) -> list[Cell]:
+        return [None if time is None else time / factor for time in times]
+
     columns = ["source", "mean", "mean peak", *(f"{q}%" for q in PERCENTILES), "max"]
     ages: list[list[Cell]] = [
-        [name, s.mean_age, s.mean_peak_age, *map(s.age_percentiles.get, PERCENTILES), s.max_age]
+        [
+            name,
+            *shown(
+                s.mean_age, s.mean_peak_age, *map(s.age_percentiles.get, PERCENTILES), s.max_age
+            ),
+        ]
         for name, s in listed
     ]
     if result.threshold is not None:
-        columns.append(f"share above {result.threshold:g}")
+        columns.append(f"share above {result.threshold / factor:g}")
         for row, (_, s) in zip(ages, listed, strict=True):
             row.append(
                 None if s.share_above_threshold is None else percent(s.share_above_threshold)
@@ -29,7 +40,11 @@ def measurement(result: "Measurement") -> Sheet:
     packets: list[list[Cell]] = [
         [
             *(name, s.deliveries, s.stale, s.duplicates, s.lost, s.skewed),
-            *(s.mean_delay, s.inter_delivery.mean, s.inter_delivery.variance),
+            *shown(
+                s.mean_delay,
+                s.inter_delivery.mean,
+                s.inter_delivery.variance and s.inter_delivery.variance / factor,
+            ),
         ]
         for name, s in listed
     ]
@@ -37,9 +52,9 @@ def measurement(result: "Measurement") -> Sheet:
     used = ", ".join(f"{role} = {name}" for role, name in result.columns.items() if name)
     return [
         f"{counted(len(result.sources), 'source')}; columns: {used}",
-        Table(f"Age ({unit_of(result)})", columns, ages),
+        Table(f"Age ({unit})", columns, ages),
         Table(
-            f"Packets, and times ({unit_of(result)})",
+            f"Packets, and times ({unit})",
             [*headings, "inter-delivery\nmean", "variance"],
             packets,
         ),
@@ -47,8 +62,12 @@ def measurement(result: "Measurement") -> Sheet:
     ]
 
 
-def unit_of(result: "Measurement") -> str:
-    return result.unit or "the columns' unit"
+def shown_unit(result: "Measurement") -> tuple[str, float]:
+    """One in which people read these ages, and how many of the result's own units it has."""
+    unit, factor, units = result._likely_unit, 1.0, ["ns", "us", "ms", "s"]
+    while unit in units[:-1] and (result.overall.mean_age or 0) / factor >= 10_000:
+        unit, factor = units[units.index(unit) + 1], 1000 * factor
+    return unit or "the columns' unit", factor
 
 
 def skew_note(teeth: dict[str, "Sawtooth"], scale: float) -> str | None:
@@ -59,12 +78,26 @@ def skew_note(teeth: dict[str, "Sawtooth"], scale: float) -> str | None:
     return (
         f"clock skew: {counted(sum(map(len, skewed.values())), 'packet')} received before being "
         f"generated, by up to {skewed[worst].max() / scale:g} at source {worst}, and left "
-        "out. If the clocks disagree, the other ages are off by as much; if a number "
+        "out. If the clocks disagree, the other ages are off by as much, which "
+        f"{option('clock_offset')} corrects; if a number "
         "such as 0 marks a lost packet, empty those cells"
     )
 
 
 def fit(result: "Fit") -> Sheet:
+    if result.links:
+        links: list[list[Cell]] = [
+            [
+                name,
+                own.outcomes,
+                own.models["bernoulli"].parameters["p"],
+                own.models[own.best].toml if len(own.models) > 1 else "it never delivers",
+            ]
+            for name, own in result.links.items()
+        ]
+        title = f"Channels fitted to {result.column}, link by link"
+        table = Table(title, ["link", "outcomes", "p", "the better fit"], links, (0, 3))
+        return [table, *(f"Note: {note}." for note in result.notes)]
     rows: list[list[Cell]] = [
         [
             kind,
@@ -74,12 +107,15 @@ def fit(result: "Fit") -> Sheet:
         ]
         for kind, m in result.models.items()
     ]
-    low, high = sorted(model.bic for model in result.models.values())
+    low, high = (end(model.bic for model in result.models.values()) for end in (min, max))
     verdict = "fits better" if high - low >= 2 else "fits barely better"
     columns = ["model", "log-likelihood", "BIC", "parameters"]
     return [
         Table(
-            f"Channels fitted to {result.outcomes:,} rows of {result.column}", columns, rows, (0, 3)
+            f"Channels fitted to {result.outcomes:,} outcomes in {result.column}",
+            columns,
+            rows,
+            (0, 3),
         ),
         *(f"Note: {note}." for note in result.notes),
         f"{result.best} {verdict}, by {high - low:,.1f} in BIC. Paste this under [[clients]]:",
