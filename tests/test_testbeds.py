@@ -64,6 +64,8 @@ SHAPES = {
     "a split time": (SPLIT, {"generated": "secs+nsecs", "received": "stamp"}, 0.098),
     "one unit named": (text("sent_s,received", lambda s, g: f"{50 + s / 1000},{50_000 + g}"), {}, 0.098),
     "spaces": (text("# pub_time(ms)  sub_time(ms) delay(ms)", lambda s, g: f" {s:5} {g}\t{g - s} "), {}, 98),
+    "a row commented out": (text("# sent received", lambda s, g: f"{s} {g}") + b"#600 620\n700\n", {}, 98),
+    "a column of deliveries": (text("sent,received,fine", lambda s, g: f"{s},{g},1") + b"600,600,0", {"delivered": "fine"}, 98),
     "spaces and dates": (text("sent received", lambda s, g: f"{at(s)} {at(g)}"), {}, 0.098),
     "slashes": (text("sent,received", lambda s, g: f"{at(s):%Y/%m/%d/%T.%f},{at(g):%Y/%m/%d/%T.%f}"), {}, 0.098),
     "an array": (json.dumps(RECORDS, indent=1).encode(), {}, 98),
@@ -91,6 +93,7 @@ def test_ordinary_shapes(monkeypatch, shape, is_large):
     "last", ["1700000020,NA", "1700000020.25,1700000020.5", "2e9,2e9", "0017, 18"]
 )
 @pytest.mark.parametrize("as_json", [False, True])
+@pytest.mark.filterwarnings("ignore:.*one gap between receptions")
 def test_rows_that_differ_from_the_sample_are_read_alike(monkeypatch, last, as_json):
     rows = [f"{EPOCH + n},{EPOCH + n + 1}" for n in range(9)] + [last]
     lines = ['{{"sent": "{}", "received": "{}"}}'.format(*row.split(",")) for row in rows]
@@ -124,6 +127,10 @@ def test_a_field_that_begins_late_is_not_dropped(monkeypatch):
         (gzip.compress(gzip.compress(gzip.compress(PLAIN))), {}, "packed more than"),
         (b"\xd4\xc3\xb2\xa1\x02\0\x04\0", {}, "packet capture.*tshark"),
         (b"SQLite format 3\0", {}, "SQLite"),
+        (text("sent,delay", lambda s, g: f"{EPOCH + s},{g - s}"), {"unit": "ms"}, "'delay:ms'"),
+        (text("sent,d", lambda s, g: f"{s},{g - s}").replace(b",d", b",delay_ms_avg"), {"delay": "delay_ms_avg"}, "'sent:ms'"),
+        (f"sent,received\n{EPOCH},{EPOCH + 1}\n{EPOCH}000,{EPOCH}100".encode(), {}, "in ms and s"),
+        (b"sent received bytes\n1 1.1 64\n2     64\n3 3.1 64\n", {"one_source": True}, "row 3: a cell is missing"),
         (b'{"a":' * 50 + b"1" + b"}" * 50, {}, "nested more than"),
         (b"[" * 100_000, {}, "nested too deeply"),
         (workbook([["sent"], *[[]] * 600_000, [*[None] * 999, 1]]), {}, "past the limit"),
@@ -147,6 +154,20 @@ def test_what_unpacks_too_far_is_refused(monkeypatch):
         (text("sent,received", lambda s, g: f"{g - s},{1000 + g}"), "are they delays"),
         (text("sent,received", lambda s, g: f"{s},{g + 3_600_000}"), "times as long as the whole"),
         (text("node,sent,received,corrupt", lambda s, g: f"a,{s},{g},{int(s == 200)}"), "--lost"),
+        (
+            text("node,sent,received,success", lambda s, g: f"a,{s},{g},{int(s != 200)}"),
+            "--delivered",
+        ),
+        (
+            text("node,sent,received,how", lambda s, g: f"a,{s},{g},{['ok', 'timeout'][s == 200]}"),
+            "--lost",
+        ),
+        (text("src,dst,sent,received", lambda s, g: f"a,{s % 200},{s},{g}"), r"'src\+dst'"),
+        (
+            b"sent,received\n0,1000001\n"
+            + b"".join(b"%d,%d.5\n" % (n, n) for n in range(10**6 + 2, 10**6 + 30)),
+            "one gap",
+        ),
     ],
 )
 def test_warnings(data, warning):
@@ -177,10 +198,20 @@ def test_losses_by_a_column_and_by_gaps():
         ([5, 7, 6, 7, 8], [0, 2, 1, 2, 3]),
         ([400, 401, 0, 2], [0, 1, 2, 4]),
         ([0, 1, 2, 3, 4, 0, 1, 2], list(range(8))),
+        ([98, 99, 32868, 101], [0, 1, 1, 3]),
+        ([65534, 0, 65535, 1], [0, 2, 1, 3]),
+        ([99, 101, 170, 100, 171], [0, 2, 71, 1, 72]),
+        ([*range(20), 10, 11, 12, 20], [*range(20), 10, 11, 12, 20]),
     ],
 )
 def test_counters_wrap_restart_and_repeat(numbers, expected):
     assert unwrapped(np.array(numbers), reordered=True).tolist() == expected
+
+
+def test_a_counter_wraps_among_packets_that_share_a_time():
+    times = np.arange(600) // 10
+    result = aoiemu.measure(generated=times, received=times + 1, sequence=np.arange(600) % 256)
+    assert result.overall.lost == 0 and "at 2 rows, where 0 packets" in result.notes[0]
 
 
 def test_several_files_are_a_source_each(cli):
@@ -232,6 +263,10 @@ WINDOWS = "Reply from 192.0.2.1: bytes=32 time<1ms TTL=57\r\n"
         ("no_error\n1\n1\n0\n1\n", {"delivered": "no_error"}, 0.75),
         ("error\nok\nok\ntimeout\nok\n", {"lost": "error"}, 0.75),
         ("0 12\n1 13\n2 14\n5 14\n6 12\n7 13\n9 12\n", {"sequence": "1"}, 0.7),
+        ("seq,rtt_ms\n0,10\n1,\n2,10\n4,10\n", {}, 0.6),
+        ("seq\n0\n1\n2\n4\n", {}, 0.8),
+        ("".join(map(REPLY.format, (81, 82, 84))) + "84 packets transmitted, 80 received", {}, 0.75),
+        ("PING a\n" + "".join(map(REPLY.format, (0, 1, 3))).replace("icmp_", ""), {}, 0.75),
         ("seq,received\n0,10\n1,\n2,30\n4,50\n", {}, 0.6),
         ("PING a (192.0.2.1)\n" + "".join(map(REPLY.format, (2, 3, 3))) + "From b icmp_seq=4 Destination Host Unreachable\n5 packets transmitted, 2 received", {}, 0.4),
         ("PING a (192.0.2.1): 56 data bytes\nRequest timeout for icmp_seq 0\n" + "".join(map(REPLY.format, (1, 2, 3))), {}, 0.75),
@@ -247,6 +282,10 @@ def test_outcomes(data, options, p):
     [
         *((f"t,{word}\n1,0\n2,1\n", {"column": word}, "--lost") for word in ("corrupt", "Dropped", "timeout", "crcError", "not_ok")),
         ("radio,ok\n" + "x,1\ny,0\n" * 6, {}, "by turns"),
+        ("seq,crc_ok\n0,1\n1,0\n3,1\n", {}, "Name it too"),
+        ("seq,how\n0,ok\n1,lost\n3,ok\n", {}, "Name it too"),
+        ("seq,rssi\n" + "".join(f"{n // 4 * 2 + n % 2 + 500 * (n // 2 % 2)},{n}\n" for n in range(40)), {}, "falls far back"),
+        ("PING a\n\n100 packets transmitted, 98 received", {}, "with -q"),
         ("seq,ok\n0,1\n1,0\n3,1\n", {"sequence": "seq"}, "Name it too"),
     ],
 )  # fmt: skip

@@ -235,3 +235,17 @@ def absurdity(generated: Array, received: Array, lost: Array) -> str | None:
             "the columns differ in unit, or in their clock or its origin?"
         )
     return None
+
+
+def outlier(teeth: dict[str, Sawtooth]) -> str | None:
+    """Names a source whose mean age is nearly all from one stretch, as one wrong time makes it."""
+    for name, tooth in teeth.items():
+        if len(lengths := tooth.lengths) >= 10:
+            areas = lengths * (tooth.first_ages + lengths / 2)
+            if areas.max() > 0.999 * areas.sum():
+                return (
+                    f"over 99.9% of the mean age of {name!r} comes from one gap between "
+                    "receptions: "
+                    "an outage, or else a time of 0 or a clock that wrapped?"
+                )
+    return None

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 import msgspec
 import polars as pl
 
-from aoiemu.analysis.measured import Sawtooth, SourceStatistics, absurdity, measure_sources
+from aoiemu.analysis.measured import Sawtooth, SourceStatistics, absurdity, measure_sources, outlier
 from aoiemu.api.arguments import Names, PathLike, chosen_names
 from aoiemu.api.tabular import Tabular, table_of_statistics
 from aoiemu.display.look import Look
@@ -90,18 +90,20 @@ def measure(
     delay: Any = None,
     sequence: Any = None,
     lost: Any = None,
+    delivered: Any = None,
     clock_offset: Any = None,
     sheet: str | None = None,
     skip_bad_rows: bool = False,
 ) -> Measurement:
     """The exact time-average age, and its relatives, of packets in files or a data frame.
 
-    `source`, `generated`, `received`, `delay`, `sequence` and `lost` name columns; without `data`,
-    they are the arrays. `clock_offset` is the receiver's clock's lead, or a dict of that by source.
+    `source`, `generated`, `received`, `delay`, `sequence`, `lost` and `delivered` name columns;
+    without `data`, they are the arrays. `clock_offset` is the receiver's clock's lead, or a dict of
+    that by source.
     Results are in seconds for dates, and otherwise in the columns' unit, which `unit` can name.
     """
     given = {"source": source, "generated": generated, "received": received}
-    given |= {"delay": delay, "sequence": sequence, "lost": lost}
+    given |= {"delay": delay, "sequence": sequence, "lost": lost, "delivered": delivered}
     spelling, skipped = Spelling(decimal, date_order, timezone), Skipped(skip_bad_rows)
     found, names = _table(data, given, encoding, sheet, skipped)
     label, notes = unit and unit_named(unit), found.notes
@@ -139,7 +141,9 @@ def measure(
         threshold,
         pl.thread_pool_size(),
     )
-    warnings = list(filter(None, [*doubts, measured_sheets.skew_note(teeth, clock.scale)]))
+    warnings = list(
+        filter(None, [*doubts, outlier(teeth), measured_sheets.skew_note(teeth, clock.scale)])
+    )
     for warning in warnings:
         warn(warning)
     if ageless := [name for name, tooth in teeth.items() if tooth.window is None]:

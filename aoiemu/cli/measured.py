@@ -18,6 +18,10 @@ SkipBadRows = Annotated[
     bool, typer.Option("--skip-bad-rows", help="Pass over them, and list them.")
 ]
 Lost = Annotated[str | None, typer.Option(metavar="COLUMN", help="It has 1 for a lost packet.")]
+Delivered = Annotated[
+    str | None,
+    typer.Option(metavar="COLUMN", help="It has 1 for a delivery, whatever its heading."),
+]
 
 
 def _column(help: str) -> Any:
@@ -41,6 +45,7 @@ def measure(
     delay: Annotated[str | None, _column("Its delay, in place of one of the times.")] = None,
     sequence: Sequence = None,
     lost: Lost = None,
+    delivered: Delivered = None,
     one_source: OneSource = False,
     offsets: Annotated[
         list[str] | None,
@@ -85,10 +90,7 @@ def fit(
     files: Files,
     column: Annotated[str | None, _column("The 0/1 outcomes, one a slot.")] = None,
     lost: Lost = None,
-    delivered: Annotated[
-        str | None,
-        typer.Option(metavar="COLUMN", help="It has 1 for a delivery, whatever its heading."),
-    ] = None,
+    delivered: Delivered = None,
     sequence: Sequence = None,
     source: Annotated[str | None, _column("The link; each is fitted by itself.")] = None,
     one_source: OneSource = False,

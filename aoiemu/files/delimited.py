@@ -10,6 +10,7 @@ import polars as pl
 
 from aoiemu.errors import InputError
 from aoiemu.files import quick
+from aoiemu.files.headings import plays
 from aoiemu.files.table import ANSWER_WORDS, OUTCOME_WORDS, Recogniser, Skipped, Table, tidy_table
 from aoiemu.model.limits import MAX_TABLE_CELLS, MAX_TABLE_COLUMNS, MIB
 
@@ -50,6 +51,8 @@ def read_delimited(origin: str, data: bytes, is_known: Recogniser, skipped: Skip
     if frame is None:
         frame = _carefully(origin, data, layout, skipped)
     rows = pl.int_range(len(frame), dtype=pl.UInt32, eager=True) + layout.rows_before_data + 1
+    if layout.delimiter == " ":
+        _refuse_short_rows(origin, frame, rows, layout.headings, skipped)
     if ragged := [each["row"] for each in skipped.rows if each["file"] == origin]:
         frame, rows = frame.filter(~rows.is_in(ragged)), rows.filter(~rows.is_in(ragged))
     table = tidy_table(origin, layout.headings, frame, rows, layout.delimiter)
@@ -60,9 +63,23 @@ def read_delimited(origin: str, data: bytes, is_known: Recogniser, skipped: Skip
     return table
 
 
+def _refuse_short_rows(
+    origin: str, frame: pl.DataFrame, rows: pl.Series, headings: list[str], skipped: Skipped
+) -> None:
+    """Between spaces an empty cell leaves no trace, and moves the later cells one column left."""
+    is_last_optional = plays("received", headings[-1]) or plays("delay", headings[-1])
+    first, needed = (frame.to_series(at).fill_null("") for at in (0, -1 - is_last_optional))
+    for row in rows.filter((needed == "") & (first != "") & (first != "#")):
+        skipped.add(origin, row, "a cell is missing, and between spaces there is no telling which")
+
+
 def _single_spaced(data: bytes) -> bytes:
     """Also without the mark that makes a header a comment, and with a date joined to its time."""
-    data = re.sub(rb"(?m)^[#%] *", b"", data[:4096]) + data[4096:] if data[:1] in b"#%" else data
+    top = re.match(rb"([#%](?! *\d).*\n)*", data[:4096])
+    if top and top[0]:
+        data = re.sub(rb"(?m)^[#%] *", b"", top[0]) + data[top.end() :]
+    if b"\n#" in data:
+        data = re.sub(rb"\n#.*", b"\n#", data)  # a comment is one cell
     data = data.replace(b"\t", b" ")
     while b"  " in data:
         data = data.replace(b"  ", b" ")

@@ -8,8 +8,8 @@ from aoiemu.files.table import Recogniser, plain, words_of
 NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 _UNIT_WORDS = {
     **dict.fromkeys(["s", "sec", "secs", "seconds"], "s"),
-    **dict.fromkeys(["ms", "msec", "msecs", "millis", "milliseconds"], "ms"),
-    **dict.fromkeys(["us", "\u03bcs", "usec", "usecs", "micros", "microseconds"], "us"),
+    **dict.fromkeys(["ms", "msec", "msecs", "millis", "millisec", "milliseconds"], "ms"),
+    **dict.fromkeys(["us", "\u03bcs", "usec", "usecs", "micros", "microsec", "microseconds"], "us"),
     **dict.fromkeys(["ns", "nsec", "nsecs", "nanos", "nanosec", "nanoseconds"], "ns"),
 }
 _TIME = "time timestamp ts t at on date datetime epoch unix utc s sec seconds ms us \u03bcs ns"
@@ -21,7 +21,7 @@ _VOCABULARY = {
         ("source src device dev sensor client node sender publisher transmitter", _NAME),
         ("link rnti imsi ue mote station vehicle flow topic", _NAME),
     ],
-    "destination": [("destination dest dst receiver gateway subscriber", _NAME)],
+    "other end": [("destination dest dst receiver gateway subscriber cell run trial", _NAME)],
     "generated": [
         ("generated generation gen created creation sent send tx", _TIME),
         ("pub publish published transmit transmitted departure asnfirst", _TIME),
@@ -45,11 +45,18 @@ MEANINGS = {
 _LOSS = re.compile(
     r"los[st]|drop|err|fail|nack|corrupt|timed?out|miss|discard|colli|bad|invalid|expir|undeliver|unack|^not?$"
 )
+_DELIVERY = re.compile("ok|ack(ed)?|success(ful)?|delivered|received|valid|good|passed|status")
 
 
 def unit_named(text: str) -> str | None:
-    """The unit of time that a heading ends in, if any."""
-    return _UNIT_WORDS.get(["", *words_of(text)][-1])
+    """The unit of time that a heading ends in, if any. A delay's may stand anywhere in it."""
+    words = ["", *words_of(text)]
+    places = words[::-1] if {"delay", "latency", "rtt"}.intersection(words) else words[-1:]
+    return next(filter(None, map(_UNIT_WORDS.get, places)), None)
+
+
+def may_mark_deliveries(heading: str) -> bool:
+    return any(map(_DELIVERY.fullmatch, words_of(heading)))
 
 
 def may_mark_losses(heading: str) -> bool:

@@ -11,18 +11,19 @@ from aoiemu.files.sequences import unwrapped
 from aoiemu.files.table import Table
 
 _START = re.compile(r"^(?:PING6?[ (]|Pinging )(?:.*--> )?([^\s(]+)", re.MULTILINE)
-_NUMBERED = re.compile(r"icmp_[sr]eq[= ](\d{1,9})")
+_NUMBERED = re.compile(r"(?:icmp_[sr]eq[= ]|\bseq=)(\d{1,9})")
 _ROUND_TRIP = re.compile(r"\w[=<] ?(\d{1,9}(?:[.,]\d+)?) ?ms")
 _STAMP = re.compile(r"\[(\d{9,11}\.\d+)\]")
-_SUMMARY = re.compile(r"(\d{1,7}) packets transmitted.*?(?:time (\d{1,12}) ?ms|$)", re.MULTILINE)
+_SUMMARY = re.compile(
+    r"(\d{1,7}) packets transmitted, (\d{1,7}).*?(?:time (\d{1,12}) ?ms|$)", re.MULTILINE
+)
 _WINDOWS_LOSS = re.compile(r"timed out|unreachable|failure|expired", re.IGNORECASE)
 
 
 def is_ping(data: bytes) -> bool:
     start = data[:4000].decode(errors="ignore")
     return bool(
-        _START.match(start.lstrip())
-        or re.search(r"bytes from .*icmp_[sr]eq=|Reply from .*TTL=", start)
+        _START.match(start.lstrip()) or re.search(r"bytes from .*[sr]eq=|Reply from .*TTL=", start)
     )
 
 
@@ -32,7 +33,9 @@ def read_ping(origin: str, data: bytes) -> Table:
     frames, hosts = [], [host for host, _ in runs]
     for at, (host, lines) in enumerate(runs):
         name = host if hosts.count(host) == 1 else f"{host} #{hosts[: at + 1].count(host)}"
-        frames.append(_requests(lines.splitlines()).with_columns(source=pl.lit(name)))
+        frames.append(
+            _requests(lines.splitlines(), is_whole=bool(parts)).with_columns(source=pl.lit(name))
+        )
     if (frame := pl.concat(frames)).is_empty():
         raise InputError("it is the output of ping, but has no request")
     notes = [
@@ -46,15 +49,15 @@ def read_ping(origin: str, data: bytes) -> Table:
     return Table(origin, frame.columns, frame.get_columns(), rows, notes=notes)
 
 
-def _requests(lines: list[str]) -> pl.DataFrame:
+def _requests(lines: list[str], *, is_whole: bool) -> pl.DataFrame:
+    """Without its first line it is an excerpt, which the summary does not describe."""
     numbers, trips, stamps = _answers(lines)
-    summary = _SUMMARY.search("\n".join(lines[-12:]))
-    # Linux counts from 1, and macOS from 0. Without a summary, the file may be an excerpt.
+    summary = _SUMMARY.search("\n".join(lines[-12:])) if is_whole else None
+    # Linux counts from 1, and macOS from 0.
     first = 0 if 0 in numbers[:100] or any("round-trip" in line for line in lines[-3:]) else 1
     places = unwrapped(np.array(numbers, np.int64), reordered=True, modulus=2**16)
-    places += (numbers[0] - first if numbers and (summary or numbers[0] < 100) else 0) - places[
-        :1
-    ].sum()
+    if is_whole and numbers and (summary or numbers[0] < 100):
+        places += numbers[0] - first
     places -= min(0, places.min(initial=0))
     count = max(places.max(initial=-1) + 1, int(summary[1]) if summary else 0)
     if count > 10**7:
@@ -63,7 +66,12 @@ def _requests(lines: list[str]) -> pl.DataFrame:
     for place, trip, stamp in reversed(list(zip(places, trips, stamps, strict=True))):
         if trip is not None:  # the first reply counts, and not a duplicate
             delays[place], replied_at[place] = trip, np.nan if stamp is None else stamp
-    spacing = int(summary[2]) / 1000 / (count - 1) if summary and summary[2] and count > 1 else 1.0
+    if summary and (timed := np.count_nonzero(~np.isnan(delays))) < int(summary[2]):
+        raise InputError(
+            f"its summary counts {summary[2]} replies, but only {timed} lines time one. Was ping "
+            "run with -q, or were lines cut out?"
+        )
+    spacing = int(summary[3]) / 1000 / (count - 1) if summary and summary[3] and count > 1 else 1.0
     sent, known = spacing * np.arange(count), np.flatnonzero(~np.isnan(replied_at))
     if len(known):
         sent = np.interp(np.arange(count), known, (replied_at - delays / 1000)[known])

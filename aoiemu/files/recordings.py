@@ -8,10 +8,16 @@ import polars as pl
 from numpy.typing import NDArray
 
 from aoiemu.errors import InputError, brief
-from aoiemu.files.headings import known_headings, may_mark_losses, plays, recognisers
+from aoiemu.files.headings import (
+    known_headings,
+    may_mark_deliveries,
+    may_mark_losses,
+    plays,
+    recognisers,
+)
 from aoiemu.files.numbers import as_floats, standard_numbers
-from aoiemu.files.sequences import Numbers, unwrapped, why_no_count
-from aoiemu.files.sources import rows_by_source
+from aoiemu.files.sequences import Numbers, how_counted, is_disordered, unwrapped, why_no_count
+from aoiemu.files.sources import Groups, rows_by_source
 from aoiemu.files.table import ANSWER_WORDS, OUTCOME_WORDS, Recogniser, Table
 from aoiemu.model.limits import MAX_RECORDED_VALUES
 from aoiemu.notebook import option
@@ -69,21 +75,38 @@ def read_outcomes(
                 f"{table.origin}: gaps in {heading!r} count only with {spelt('sequence')}"
             )
         return table.headings[used[0]], {name: flags[rows] for name, rows in groups.items()}
-    numbers, links = sequence_numbers(table, sequence), {}
-    if reason := why_no_count([numbers[rows] for rows in groups.values()]):
-        raise table.error(f"gaps in {brief(table.headings[sequence])} are no losses, as {reason}")
-    room = MAX_RECORDED_VALUES
-    for name, rows in groups.items():
-        places = unwrapped(numbers[rows], reordered=True)
-        places -= places.min()
-        if (room := room - places.max() - 1) < 0:
-            raise table.error(f"its sequence numbers span over {MAX_RECORDED_VALUES:,} packets")
+    return table.headings[used[0]], _counted(table, sequence, groups, flags, spelt)
+
+
+def _counted(
+    table: Table, column: int, groups: Groups, flags: Outcomes | None, spelt: Callable[[str], str]
+) -> dict[str, Outcomes]:
+    """Each link's outcomes from its first sequence number to its last."""
+    heading, every = brief(table.headings[column]), sequence_numbers(table, column)
+    numbers = [every[rows] for rows in groups.values()]
+    if reason := why_no_count(numbers):
+        raise table.error(f"gaps in {heading} are no losses, as {reason}")
+    if any(map(is_disordered, numbers)):
+        raise table.error(
+            f"{heading} often falls far back. Sort the rows by time, or if they are of several "
+            f"links, name their column with {spelt('source')}"
+        )
+    counts = [unwrapped(own, reordered=True) for own in numbers]
+    if sum(int(np.ptp(own)) + 1 for own in counts) > MAX_RECORDED_VALUES:
+        raise table.error(f"its sequence numbers span over {MAX_RECORDED_VALUES:,} packets")
+    links = {}
+    for (name, rows), own in zip(groups.items(), counts, strict=True):
+        places = own - own.min()
         links[name] = np.zeros(places.max() + 1, np.uint8)
         links[name][places if flags is None else places[flags[rows] == 1]] = 1
+    if assumed := how_counted(numbers, counts):
+        table.notes.append(f"{table.origin}: {heading} {assumed}")
+    longest = max(int(np.diff(np.sort(own)).max(initial=1)) - 1 for own in counts)
     table.notes.append(
-        f"{table.origin}: losses before a link's first row, or after its last, cannot be seen"
+        f"{table.origin}: the longest gap is of {longest:,} packets. Losses before a link's first "
+        "row, or after its last, cannot be seen"
     )
-    return table.headings[used[0]], links
+    return links
 
 
 def _outcome_columns(
@@ -105,7 +128,8 @@ def _outcome_columns(
         if given.column or len(numbered) != 1 or is_flagged:
             raise
         return None, numbered[0]
-    if not given.column and len(numbered) == 1 and _holds_times(table, column):
+    is_no_flag = column in numbered or _holds_times(table, column)
+    if not given.column and len(numbered) == 1 and is_no_flag:
         return None, numbered[0]
     if may_mark_losses(table.headings[column]):
         raise InputError(
@@ -116,18 +140,37 @@ def _outcome_columns(
 
 
 def _holds_times(table: Table, column: int) -> bool:
-    return plays("received", table.headings[column]) and table.columns[column].n_unique() > 3
+    heading = table.headings[column]
+    is_often_flags = plays("received", heading) and table.columns[column].n_unique() <= 3
+    return (plays("received", heading) or plays("delay", heading)) and not is_often_flags
+
+
+def suspected_losses(table: Table, column: int) -> NDArray[np.bool_]:
+    """The rows that a column which nobody has named seems to mark as losses."""
+    heading, cells = table.headings[column], table.columns[column]
+    marks = [word for word, bit in OUTCOME_WORDS.items() if bit == "0" and word not in ANSWER_WORDS]
+    if may_mark_losses(heading):
+        marks += ["1", "true", "yes"]
+    elif may_mark_deliveries(heading) and not cells.dtype.is_nested() and cells.n_unique() > 1:
+        marks += ["0", "false", "no"]
+    elif (
+        cells.dtype != pl.String
+        or not cells.head(100).str.to_lowercase().is_in(list(OUTCOME_WORDS)).any()
+    ):
+        marks = []
+    if not marks or cells.dtype.is_nested():
+        return np.zeros(len(cells), bool)
+    words = cells.cast(pl.String, strict=False).str.to_lowercase()
+    return words.is_in(marks).fill_null(False).to_numpy()
 
 
 def _beside_a_sequence(table: Table, spelt: Callable[[str], str]) -> Outcomes | None:
-    """Each row is a delivery, unless it lacks its reception time. Flags must not go unheeded."""
+    """Each row is a delivery, unless it lacks its time or delay. Flags must not go unheeded."""
     flags = None
     for at, heading in enumerate(table.headings):
         if _holds_times(table, at):
             flags = table.values(at).is_not_null().to_numpy().astype(np.uint8)
-        elif (plays("outcome", heading) or may_mark_losses(heading)) and 1 < table.columns[
-            at
-        ].n_unique() <= 3:
+        elif suspected_losses(table, at).any():
             raise InputError(
                 f"{table.origin}: column {brief(heading)} may mark some rows as losses. "
                 f"Name it too, with {spelt('delivered')} or {spelt('lost')}"
@@ -151,7 +194,7 @@ def _link_columns(table: Table, used: list[int], spelt: Callable[[str], str]) ->
         if at not in used and not cells.dtype.is_nested() and cells.n_unique() > 1
     }  # fmt: skip
     named = [
-        at for at in varying if any(plays(r, table.headings[at]) for r in ("source", "destination"))
+        at for at in varying if any(plays(r, table.headings[at]) for r in ("source", "other end"))
     ]
     for at, cells in varying.items() if not named else ():
         count = cells.n_unique()

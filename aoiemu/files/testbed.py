@@ -8,17 +8,18 @@ import polars as pl
 from numpy.typing import NDArray
 
 from aoiemu.errors import InputError, brief
-from aoiemu.files.headings import MEANINGS, may_mark_losses, plays, recognisers, unit_named
-from aoiemu.files.recordings import flags_of, sequence_numbers
-from aoiemu.files.sequences import unwrapped, why_no_count
+from aoiemu.files.headings import MEANINGS, plays, recognisers, unit_named
+from aoiemu.files.recordings import flags_of, sequence_numbers, suspected_losses
+from aoiemu.files.sequences import how_counted, unwrapped, why_no_count
 from aoiemu.files.sources import Groups, rows_by_source
 from aoiemu.files.table import Table
 from aoiemu.files.times import Clock, Spelling, Times, read_times
-from aoiemu.files.units import Column, column_named, in_one_unit
+from aoiemu.files.units import Column, column_named, epoch_unit, in_one_unit
 from aoiemu.notebook import option
 
 Names = dict[str, str | None]
 """By role: the heading that the user gave, if any."""
+_FLAGS = ("lost", "delivered")
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ def read_packets(
     timing = _timing(table, names)
     if table.has_records:
         table = _only_packets(table, timing)
-    others = {role: _optional(table, role, names[role]) for role in ("sequence", "lost")}
+    others = {role: _optional(table, role, names[role]) for role in ("sequence", *_FLAGS)}
     used = [at for c in timing for at in (c.at, c.fraction_at) if at is not None]
     used += [at for at in others.values() if at is not None]
     sources = [] if one_source else _source_columns(table, names["source"], used)
@@ -56,10 +57,9 @@ def read_packets(
         table.refuse_any(first.whole.is_null(), timing[0].at, "is no generation time")
     clock = _clock(table, first, *[second] * (timing[1].role != "delay"), kind=kind)
     generated, received, lost = _generated_and_received(table, timing, clock, first, second)
-    if others["lost"] is not None:
-        lost = lost | ~flags_of(table, others["lost"], spelling.decimal, marks_losses=True).astype(
-            bool
-        )
+    flagged = {role: at for role in _FLAGS if (at := others[role]) is not None}
+    for role, at in flagged.items():
+        lost = lost | (flags_of(table, at, spelling.decimal, marks_losses=role == "lost") == 0)
     groups = rows_by_source(table, sources, were_named=one_source or bool(names["source"]))
     columns: Names = dict.fromkeys(("source", "generated", "received"))
     columns |= {
@@ -73,7 +73,10 @@ def read_packets(
         missing = _missing(
             table, others["sequence"], groups, generated, was_named=bool(names["sequence"])
         )
-    doubts = [] if others["lost"] is not None else _unheeded_losses(table, used, lost)
+    spare = [at for at in range(len(table.headings)) if at not in (*used, *sources)]
+    doubts = [] if flagged else _unheeded_losses(table, spare, lost)
+    if not one_source and not names["source"]:
+        doubts += _pooled_links(table, spare, groups, columns["source"])
     return Packets(columns, clock, unit, groups, generated, received, lost, missing, doubts)
 
 
@@ -111,7 +114,7 @@ def _timing(table: Table, names: Names) -> list[Column]:
 
 
 def _optional(table: Table, role: str, name: str | None) -> int | None:
-    if name or role == "lost":
+    if name or role in _FLAGS:
         return table.find(name) if name else None
     fits = next((each for each in recognisers(role) if any(map(each, table.headings))), None)
     if fits is None or (role == "sequence" and sum(map(fits, table.headings)) > 1):
@@ -154,6 +157,8 @@ def _clock(table: Table, *times: Times, kind: Any) -> Clock:
     ]
     if not times[0].whole.count():
         raise table.error("no row has a time")
+    if kind == "number" and len(units := set(map(epoch_unit, ends)) - {None}) > 1:
+        raise table.error(f"it mixes epoch times in {' and '.join(sorted(map(str, units)))}")
     if max(ends) - min(ends) > 9e18:
         raise table.error("its times are too far apart to subtract")
     return Clock(ends[0], kind)
@@ -186,11 +191,17 @@ def _missing(
             raise
         table.notes.append(f"no losses are counted from {heading!r} ({error})")
         return {}
-    found = {}
+    found, counters, counts = {}, [], []
     for name, rows in groups.items():
-        rows = rows[np.lexsort((numbers[rows], generated[rows]))]
-        gaps = np.diff(unwrapped(numbers[rows], reordered=False)) - 1
-        found[name] = np.array([generated[rows][1:][gaps > 0], gaps[gaps > 0]])
+        rows = rows[np.argsort(generated[rows], kind="stable")]
+        times = generated[rows]  # of packets with one time, the order is not known
+        places = unwrapped(numbers[rows], reordered=np.diff(times, prepend=times[0]) == 0)
+        gaps = np.diff(np.sort(places)) - 1
+        found[name] = np.array([times[1:][gaps > 0], gaps[gaps > 0]])
+        counters.append(numbers[rows])
+        counts.append(places)
+    if assumed := how_counted(counters, counts):
+        table.notes.append(f"{table.origin}: {heading!r} {assumed}")
     if count := sum(int(each[1].sum()) for each in found.values()):
         table.notes.append(
             f"{table.origin}: {heading!r} lacks {count:,} of its numbers, which count as lost"
@@ -198,16 +209,28 @@ def _missing(
     return found
 
 
-def _unheeded_losses(table: Table, used: list[int], lost: NDArray[np.bool_]) -> list[str]:
+def _unheeded_losses(table: Table, spare: list[int], lost: NDArray[np.bool_]) -> list[str]:
+    return [
+        f"column {table.headings[at]!r} may mark losses, but those packets count as received. "
+        f"If it does, name it with {option('lost')} or {option('delivered')}"
+        for at in spare
+        if (suspected_losses(table, at) & ~lost).any()
+    ]
+
+
+def _pooled_links(table: Table, spare: list[int], groups: Groups, source: str | None) -> list[str]:
+    """Gateways share one age, and clients do not. Only the user knows which these are."""
     doubts = []
-    for at, heading in enumerate(table.headings):
-        if at not in used and may_mark_losses(heading) and not table.columns[at].dtype.is_nested():
-            cells = table.columns[at].cast(pl.String, strict=False).str.to_lowercase()
-            if (cells.is_in(["1", "true", "yes"]).fill_null(False).to_numpy() & ~lost).any():
-                doubts.append(
-                    f"column {heading!r} may mark losses, but those packets count as received. "
-                    f"If it does, name it with {option('lost')}"
-                )
+    for at in spare:
+        heading, cells = table.headings[at], table.columns[at]
+        if plays("other end", heading) and any(
+            cells[rows].n_unique() > 1 for rows in groups.values()
+        ):
+            both = "+".join(filter(None, (source, heading)))
+            doubts.append(
+                f"rows that differ in {heading!r} share one age. Give {option('source')} "
+                f"{both!r} to part them" + f", or {source!r} if that is meant" * bool(source)
+            )
     return doubts
 
 

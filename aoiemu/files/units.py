@@ -63,8 +63,8 @@ def in_one_unit(
             )
         return found, kind, "s"
     units = [column.unit for column in columns]
-    if has_delay and not any(units) and not label:  # an epoch time shows its unit, and a delay none
-        units[0] = epoch_unit(_typical(found[0]))
+    if has_delay and not any(units) and (shown := epoch_unit(_typical(found[0]))) != label:
+        units[0] = shown  # an epoch time shows its unit, and a delay none
     if not any(units):
         _refuse_two_units(table, found, has_delay)
         return found, kind, None
