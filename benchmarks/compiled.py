@@ -1,12 +1,13 @@
-"""Speed and memory of studies, and the time to reproduce the paper's figures."""
+"""Speed and memory of studies, the wait for a first one, and the time for the paper's figures."""
 
+import os
+import re
 import tempfile
-import time
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-from ticks import fig7_network, in_new_process, show, ticks, wall_seconds
+from ticks import compiled_ticks_a_slot, fig7_network, in_new_process, show, show_speed, ticks, wall_seconds
 
 import aoiemu
 from aoiemu.compiled.engine import Twin
@@ -15,11 +16,7 @@ from aoiemu.study import audit
 from aoiemu.study.tasks import Task, perform
 
 SCENARIOS = Path(__file__).parents[1] / "scenarios"
-compare = partial(aoiemu.compare, optimum=False, progress=False, workers=1)
-
-
-def by_age(age, p, weight):
-    return weight * p * age**1.5
+compare = partial(aoiemu.compare, optimum=False, progress=False, workers=1, engine="compiled")
 
 
 def by_more(age, system_time, p, weight, frame):
@@ -31,30 +28,16 @@ def by_numpy(age, p, frame):
     return p * np.log1p(age) + (frame == 1)
 
 
-def slots_a_tick(scenario, policy, runs):
-    work = partial(compare, scenario, policy, runs=runs)
-    return scenario.slots * runs / ticks(work, repeats=5)
-
-
 def one_core():
-    network = fig7_network(20)
+    network = fig7_network(20, frames=150_000, slots_per_frame=1)
     for what, policy in (
         ("max_weight", "max_weight"),
-        ("a user's function of age", by_age),
         ("a user's function, compiled", by_more),
         ("the same with np.log1p", by_numpy),
     ):
-        show(f"M = 20, {what}", slots_a_tick(network, policy, 100), "slots a tick", "10")
+        show_speed(f"M = 20, {what}", compiled_ticks_a_slot(network, policy, 50), 20, "0.1")
     short = aoiemu.Scenario([aoiemu.Client(2 / 3, 2), aoiemu.Client(1 / 7)], frames=200)
-    show("replications of 200 slots", slots_a_tick(short, "max_weight", 50_000), "slots a tick")
-    for count in (1000, 10_000):
-        speed = slots_a_tick(fig7_network(count, frames=100_000_000 // count), "max_weight", 2)
-        show(f"M = {count:,}, max_weight", 1 / speed, "ticks a slot")
-    channel = aoiemu.GilbertElliottChannel(0.1, 0.2, p_good=0.9, p_bad=0.2)
-    for count in (20, 200):
-        client = aoiemu.Client(channel=channel, arrivals=aoiemu.BernoulliArrivals(0.5 / count))
-        speed = slots_a_tick(aoiemu.Scenario([client] * count, frames=100_000), "max_weight", 4)
-        show(f"M = {count}, arrivals and Gilbert-Elliott channels", 1 / speed, "ticks a slot")
+    show_speed("replications of 200 slots", compiled_ticks_a_slot(short, "max_weight", 50_000), 2)
 
 
 def extras():
@@ -95,19 +78,29 @@ def two_cores():
 
 def memory():
     for frames in (10**5, 10**8):
-        flags = ("-K", frames, "--runs", 1, "--policy", "max_weight", "--no-optimum")
+        flags = ("-K", frames, "--runs", 1, "--policy", "max_weight", "--no-optimum", "--engine", "compiled")
         peak = in_new_process("-m", "aoiemu", "compare", *flags)[1]
         show(f"compare, K = {frames:,}", peak, "MB", "flat")
 
 
+def first_study():
+    """The README's example, with nothing compiled yet and then with the kernel on disk."""
+    readme = (SCENARIOS.parent / "README.md").read_text(encoding="utf-8")
+    example = re.search(r"```python\n(.*?)```", readme, re.DOTALL)[1]
+    tiny = ("-m", "aoiemu", "compare", "--runs", 2, "--no-optimum", "--engine", "compiled")
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ["NUMBA_CACHE_DIR"] = folder
+        first = in_new_process("-c", example, cwd=folder)[0]
+        compiling = in_new_process(*tiny)[0] - in_new_process(*tiny)[0]
+        later = min(in_new_process("-c", example, cwd=folder)[0] for _ in range(2))
+        del os.environ["NUMBA_CACHE_DIR"]
+    show("the README's example, first", first, "s")
+    show("that over a later one", first / later, "times", "2.5")
+    show("compiling the kernel for one link", compiling, "s")
+
+
 if __name__ == "__main__":
-    start = time.perf_counter()
-    compare(fig7_network(2, frames=1), "greedy", runs=1)
-    show(
-        "loading the kernel, or compiling it if this is the first use",
-        time.perf_counter() - start,
-        "s",
-    )
+    first_study()
     one_core()
     extras()
     audits()

@@ -5,7 +5,7 @@ from collections import deque
 from functools import partial
 from pathlib import Path
 
-from ticks import fig7_network, in_new_process, show, ticks
+from ticks import fig7_network, in_new_process, quiet_network, show, show_speed, ticks
 
 import aoiemu
 from aoiemu.emulator.network import emulate
@@ -25,9 +25,9 @@ def paper_model(log):
         return ticks(work) / scenario.slots
 
     run = partial(aoiemu.run, scenario, progress=False)
-    show("emulate and write the log", per_slot(write), "ticks a slot", "25")
-    show("a whole run, no log", per_slot(run), "ticks a slot", "15")
-    show("a whole run, logged", per_slot(partial(run, log=log, overwrite=True)), "ticks a slot")
+    show_speed("emulate and write the log", per_slot(write), 20, "25")
+    show_speed("a whole run, no log", per_slot(run), 20, "15")
+    show_speed("a whole run, logged", per_slot(partial(run, log=log, overwrite=True)), 20)
     events = log.read_bytes().count(b"\n")
     reading = ticks(partial(aoiemu.report, log, progress=False))
     show("read and reduce the log", reading / events, "ticks an event", "2")
@@ -35,13 +35,10 @@ def paper_model(log):
 
 def quiet_clients():
     """The same traffic spread over ten times the clients should cost about the same."""
-    channel = aoiemu.GilbertElliottChannel(0.1, 0.2, p_good=0.9, p_bad=0.2)
     for count in (20, 200):
-        client = aoiemu.Client(channel=channel, arrivals=aoiemu.BernoulliArrivals(0.5 / count))
-        scenario = aoiemu.Scenario([client] * count, frames=100_000)
+        scenario = quiet_network(count, 100_000)
         cost = ticks(partial(aoiemu.run, scenario, progress=False), repeats=3)
-        what = f"arrivals and Gilbert-Elliott channels, M = {count}"
-        show(what, cost / scenario.slots, "ticks a slot")
+        show_speed(f"the quiet network of {count}", cost / scenario.slots, count)
 
 
 def memory(log):

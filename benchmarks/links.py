@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from ticks import fig7_network, show, ticks
+from ticks import compiled_ticks_a_slot, fig7_network, show_speed, ticks
 
 import aoiemu
 
@@ -24,7 +24,7 @@ CASES = [
 if __name__ == "__main__":
     for what, network, policy, target in CASES:
         long, short = (aoiemu.vary(network, {"frames": frames}) for frames in (100_000, 3000))
-        study = partial(aoiemu.compare, long, policy, runs=8, workers=1, progress=False)
-        show(f"compiled: {what}", ticks(study, repeats=4) / 800_000, "ticks a slot", target)
+        clients = len(network.clients)
+        show_speed(f"compiled: {what}", compiled_ticks_a_slot(long, policy, 8), clients, target)
         run = partial(aoiemu.run, short, policy, progress=False)
-        show(f"emulated: {what}", ticks(run, repeats=3) / 3000, "ticks a slot")
+        show_speed(f"emulated: {what}", ticks(run, repeats=3) / 3000, clients)

@@ -1,8 +1,6 @@
 """Speed of the compiled engine with costs, constraints, batteries and channels that have states."""
 
-from functools import partial
-
-from ticks import fig7_network, show, ticks
+from ticks import compiled_ticks_a_slot, fig7_network, show_speed
 
 import aoiemu
 
@@ -19,6 +17,5 @@ CASES = [
 
 if __name__ == "__main__":
     for what, keys, policy in CASES:
-        network = aoiemu.vary(TWENTY, keys)
-        study = partial(aoiemu.compare, network, policy, runs=8, workers=1, progress=False)
-        show(f"compiled, M = 20: {what}", ticks(study, repeats=4) / 800_000, "ticks a slot", "0.5")
+        cost = compiled_ticks_a_slot(aoiemu.vary(TWENTY, keys), policy, 8)
+        show_speed(f"compiled, M = 20: {what}", cost, 20, "0.5")

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from support import Newest
 
 import aoiemu
+from aoiemu.model.topology import topology_of
 
 probabilities = st.sampled_from([1.0, 0.5, 0.25, 2 / 3, 1 / 7, 0.9]) | st.floats(0.05, 1)
 weights = st.sampled_from([1.0, 1.0, 2.0, 0.5]) | st.floats(0.1, 10)
@@ -81,7 +82,7 @@ def linked_scenarios(draw, clients=compilable_clients, relays=True):
     for client in base.clients:
         members.append(replace(client, via=draw(st.sampled_from(routes))))
     scenario = replace(base, clients=members)
-    names = scenario.topology.names
+    names = topology_of(scenario).names
     groups = st.lists(st.sampled_from(names), min_size=2, max_size=4, unique=True)
     conflicts = st.lists(st.builds(aoiemu.Conflict, groups, st.integers(1, 2)), max_size=3)
     return replace(
@@ -91,7 +92,7 @@ def linked_scenarios(draw, clients=compilable_clients, relays=True):
         interference=draw(st.sampled_from([0, 0, 0, 1, 2])),
         reception=draw(st.sampled_from([None, None, (1, 0.7, 0.2), (0.5,), (1, 1)])),
         uplink=draw(st.booleans()),
-        polling=not scenario.topology.has_relays and draw(st.booleans()),
+        polling=not topology_of(scenario).has_relays and draw(st.booleans()),
     )
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import xlsxwriter
 
-from aoiemu import Client, Scenario
+from aoiemu import Client, InputError, Scenario
 from aoiemu.analysis.ledger import decisions
 from aoiemu.analysis.recorder import record
 from aoiemu.compiled.engine import Twin
@@ -113,3 +113,11 @@ def assert_twins(scenario, policy, replication=0, called=False):
     emulated = joined([record(scenario, [events], recording) for events in runs])
     for name, expected in emulated.columns().items():
         assert compiled.columns()[name].tolist() == expected.tolist(), name
+
+
+def can_run(scenario, policy):
+    try:
+        resolve(policy).vet(scenario)
+    except InputError:
+        return False
+    return True

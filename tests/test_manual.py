@@ -9,6 +9,14 @@ from pathlib import Path
 import pytest
 from support import ROOT, write
 
+import aoiemu
+from aoiemu.analysis.rules import VERIFIER_HANDLES
+from aoiemu.compiled.coverage import TWIN_HANDLES
+from aoiemu.exact.bounds import lower_bound
+from aoiemu.exact.index_tables import INDEX_HANDLES
+from aoiemu.exact.problem import SOLVER_HANDLES
+from aoiemu.exact.relaxation import RELAXATION_HANDLES
+from aoiemu.model.features import EMULATOR_HANDLES
 from aoiemu.policies.inputs import INPUTS
 from aoiemu.policies.lookup import BUILT_IN
 
@@ -37,7 +45,7 @@ def test_links(page):
 
 
 def test_the_table_of_the_papers_results():
-    tests = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("tests/*.py"))
+    tests = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("tests/**/*.py"))
     named = re.findall(r"`(test_\w+)`", TEXTS["model.md"])
     assert named and [name for name in named if f"def {name}(" not in tests] == []
     assert all(
@@ -48,3 +56,36 @@ def test_the_table_of_the_papers_results():
 
 def test_every_policy_and_input_is_described():
     assert [name for name in [*BUILT_IN, *INPUTS] if f"`{name}`" not in TEXTS["policies.md"]] == []
+
+
+def test_the_tutorial_inspects_the_spike_that_it_finds():
+    def mine(age, p, weight):
+        return weight * p * age**1.5
+
+    text = TEXTS["tutorial.md"]
+    network = write("network.toml", EXAMPLE.search(text)[3])
+    aoiemu.compare(network, mine, runs=200).replay("mine", log="worst.jsonl")
+    climb = str(aoiemu.episodes("worst.jsonl", 1)).splitlines()[-1].split()
+    assert f"frames {climb[1]}. It lost {climb[5]} transmissions" in text
+    frame = int(re.search(r"explain .* --frame (\d+) --slot 1", text)[1])
+    first, last = map(int, climb[1].split(":"))
+    slot = aoiemu.explain("worst.jsonl", frame, 1, policy=mine)
+    camera, sensor = slot.clients
+    assert first <= frame <= last and slot.picked == "camera" and sensor.age > camera.age
+
+
+def test_the_table_of_support_is_what_the_code_declares():
+    declared = [
+        *(EMULATOR_HANDLES, TWIN_HANDLES, lower_bound.handles),
+        *(RELAXATION_HANDLES, SOLVER_HANDLES, INDEX_HANDLES),
+    ]
+    rows = [line.split("|")[1:-1] for line in TEXTS["support.md"].splitlines() if line[:2] == "| "]
+    table = {
+        feature: [bool(cell.strip()) for cell in cells]
+        for heading, *cells in rows[1:]
+        for feature in re.findall("`(.+?)`", heading)
+    }
+    assert table == {
+        feature: [feature in each for each in declared] for feature in EMULATOR_HANDLES
+    }
+    assert VERIFIER_HANDLES == EMULATOR_HANDLES

@@ -22,6 +22,7 @@ from aoiemu.events.schema import (
 )
 from aoiemu.model.channels import markov_law, state_names
 from aoiemu.model.scenario import Scenario
+from aoiemu.model.topology import topology_of
 
 
 @dataclass
@@ -104,14 +105,14 @@ def _account_for_slots(
     ledger = Ledger(scenario)
     ahead = sorted(episodes, key=lambda episode: -episode.first_frame)
     active: list[Episode] = []
-    routes = dict(zip(scenario.names, scenario.topology.routes, strict=True))
+    routes = dict(zip(scenario.names, topology_of(scenario).routes, strict=True))
     is_poor: dict[int, bool] = {}
     by_slot = groupby(chain.from_iterable(batches), lambda e: (e.frame, getattr(e, "slot", 0)))
     for (frame, slot), grouped in by_slot:
         events = list(grouped)
         for seen in (event for event in events if type(event) is Observation):
-            edge = scenario.topology.links[ledger.link_of(seen)].edge
-            is_poor[edge] = _is_poor(scenario.topology.edges[edge].channel, seen.state)
+            edge = topology_of(scenario).links[ledger.link_of(seen)].edge
+            is_poor[edge] = _is_poor(topology_of(scenario).edges[edge].channel, seen.state)
         while ahead and ahead[-1].first_frame == frame:
             active.append(ahead.pop())
         for episode in active:
@@ -155,11 +156,11 @@ def _account(
         episode.collisions += 1
     elif ledger.is_drained(front):
         episode.no_energy += 1
-    elif fate is None and is_poor.get(scenario.topology.links[front].edge):
+    elif fate is None and is_poor.get(topology_of(scenario).links[front].edge):
         episode.poor_channel += 1
     elif fate is None:
         episode.passed_over += 1
         picks = (event for event in events if isinstance(event, Decision | EmptyPoll))
-        episode.served_instead.update(scenario.topology.names[ledger.link_of(e)] for e in picks)
+        episode.served_instead.update(topology_of(scenario).names[ledger.link_of(e)] for e in picks)
     if len(route) > 1 and not isinstance(fate, Delivery | Relayed):
-        episode.held_up_at[scenario.topology.links[front].way] += 1
+        episode.held_up_at[topology_of(scenario).links[front].way] += 1

@@ -24,13 +24,14 @@ from aoiemu.events.schema import (
     Transmission,
 )
 from aoiemu.model.scenario import Scenario
+from aoiemu.model.topology import topology_of
 
 
 class _Freshness:
     """The freshest packet at each link's far end. News takes effect when its frame ends."""
 
     def __init__(self, scenario: Scenario) -> None:
-        links = scenario.topology.links
+        links = topology_of(scenario).links
         self.held = [1 - scenario.clients[link.client].initial_age for link in links]
         self.news: list[tuple[int, int]] = []
 
@@ -42,7 +43,7 @@ class _Freshness:
 
 def link_finder(scenario: Scenario) -> Callable[[Any], int]:
     """A function from an event to its link's index. Without a hop, that is its client's first."""
-    routes = zip(scenario.names, scenario.topology.routes, strict=True)
+    routes = zip(scenario.names, topology_of(scenario).routes, strict=True)
     first = {name: route[0] for name, route in routes}
     return lambda event: first[event.client] + (getattr(event, "hop", None) or 1) - 1
 
@@ -68,7 +69,7 @@ class Ledger:
         """In that case: who no longer waits, in order."""
         self.energy = {
             route[0]: 0
-            for route, client in zip(scenario.topology.routes, scenario.clients, strict=True)
+            for route, client in zip(topology_of(scenario).routes, scenario.clients, strict=True)
             if client.battery
         }
         """Of the links that have a battery."""
@@ -76,7 +77,7 @@ class Ledger:
         """The state of each observed hop."""
         self._shared_packet = 0
         self._reordered: set[int] = set()
-        self._links = scenario.topology.links
+        self._links = topology_of(scenario).links
         self._true, self._believed = _Freshness(scenario), _Freshness(scenario)
 
     def age(self, link: int) -> int:

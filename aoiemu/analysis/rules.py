@@ -25,6 +25,7 @@ from aoiemu.model.scenario import (
     holds_one_packet,
     renews_in_lockstep,
 )
+from aoiemu.model.topology import topology_of
 
 VERIFIER_HANDLES = BUILT_IN_PARTS | OWN_PARTS | LINKS | OBJECTIVES | {"feedback"}
 
@@ -78,7 +79,7 @@ class Checker:
         return ()
 
     def _harvests(self, frame: int) -> None:
-        ledger, links = self._cursor.ledger, self._scenario.topology.links
+        ledger, links = self._cursor.ledger, topology_of(self._scenario).links
         for link, energy in ledger.energy.items():
             client = self._scenario.clients[links[link].client]
             battery, event = cast(Battery, client.battery), self._cursor.next

@@ -13,6 +13,7 @@ from aoiemu.model.channels import (
     markov_law,
     state_names,
 )
+from aoiemu.model.topology import topology_of
 
 
 class _Sent(NamedTuple):
@@ -29,7 +30,7 @@ def _states_of(channel: object) -> tuple[Any, list[str]]:
 class SlotRules:
     def __init__(self, reader: LogReader, cursor: Cursor) -> None:
         scenario = self._scenario = reader.scenario
-        self._cursor, self._links = cursor, scenario.topology.links
+        self._cursor, self._links = cursor, topology_of(scenario).links
         self._is_scheduled = reader.header.policy.rule != "random_access"
         self._link_at = {
             (scenario.names[link.client], link.logged_hop): index
@@ -85,7 +86,7 @@ class SlotRules:
 
     def _observations(self, frame: int, slot: int) -> None:
         """One for each observed hop whose state changes, by a move that its chain can make."""
-        cursor, topology = self._cursor, self._scenario.topology
+        cursor, topology = self._cursor, topology_of(self._scenario)
         for edge, index in topology.observed.items():
             link, (law, names) = self._links[index], _states_of(topology.edges[edge].channel)
             before = cursor.ledger.seen.get(edge)
@@ -151,7 +152,7 @@ class SlotRules:
         survival = 1.0 if reception is None else sum(reception[len(links) - 1 : len(links)])
         if not self._is_scheduled and self._broken(sent.link, [x for x in links if x != sent.link]):
             survival = 0
-        channel = self._scenario.topology.edges[link.edge].channel
+        channel = topology_of(self._scenario).edges[link.edge].channel
         chances: dict[schema.ChannelState | None, float] = {None: 0.5}
         if isinstance(channel, BernoulliChannel):
             chances = {None: channel.p}

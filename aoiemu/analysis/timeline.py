@@ -5,20 +5,23 @@ from itertools import chain
 from typing import Any
 
 from aoiemu.analysis.climbs import Climb, Climbs
-from aoiemu.analysis.ledger import link_finder
+from aoiemu.analysis.ledger import Ledger, link_finder
 from aoiemu.events.schema import (
     Collision,
+    Decision,
     Delivery,
     Duplicate,
     EmptyPoll,
     Event,
     Feedback,
     FeedbackLoss,
+    FrameEnd,
     Idle,
     Loss,
     Relayed,
 )
 from aoiemu.model.scenario import Scenario
+from aoiemu.model.topology import topology_of
 
 _MAX_BINS = 1200
 OUTCOMES = {
@@ -32,6 +35,45 @@ OUTCOMES = {
 }
 
 
+class _States:
+    """What each client had as the window's slots began, kept only where that changes."""
+
+    def __init__(self, scenario: Scenario, clients: Sequence[str], first_frame: int) -> None:
+        self.changes: dict[str, list[int]] = {name: [] for name in clients}
+        """In fours: the slot, the backlog, the packet that it is believed to hold, its energy."""
+        self._ledger, self._first_frame = Ledger(scenario), first_frame
+        self._slots_per_frame, self._slot = scenario.slots_per_frame, -1
+        self._routes = dict(zip(scenario.names, topology_of(scenario).routes, strict=True))
+        self._touched, self._touched_in_frame = set(clients), set[str]()
+
+    def follow(self, event: Event) -> None:
+        if isinstance(event, Decision | EmptyPoll | Idle):
+            slot = (event.frame - self._first_frame) * self._slots_per_frame + event.slot - 1
+            if slot > self._slot:
+                self._slot = slot
+                self._note_changes()
+        elif type(event) is FrameEnd:  # what was heard takes effect, and all may get a packet
+            self._touched |= self._touched_in_frame
+            self._touched_in_frame.clear()
+        elif (client := getattr(event, "client", None)) in self.changes:
+            self._touched.add(client)
+            self._touched_in_frame.add(client)
+        self._ledger.apply(event)
+
+    def _note_changes(self) -> None:
+        ledger = self._ledger
+        for name in self._touched:
+            route = self._routes[name]
+            state = [
+                sum(len(ledger.packets(link)) for link in route),
+                ledger.frame - ledger.believed_age(route[-1]),
+                ledger.energy.get(route[0], -1),
+            ]
+            if self.changes[name][-3:] != state:
+                self.changes[name] += [self._slot, *state]
+        self._touched.clear()
+
+
 class Timeline:
     def __init__(
         self, scenario: Scenario, frames: int, clients: Sequence[str], window: tuple[int, int]
@@ -42,7 +84,7 @@ class Timeline:
         self._peaks = {name: [0] * bins for name in clients}
         self._counts = {kind: [0] * bins for kind in OUTCOMES}
         self._climbs: dict[str, list[int]] = {name: [] for name in clients}
-        self._link_of = link_finder(scenario)
+        self._link_of, self._states = link_finder(scenario), _States(scenario, clients, window[0])
         slots = (window[1] - window[0] + 1) * scenario.slots_per_frame
         self._slots: list[list[Any]] = [[[], [], ""] for _ in range(slots)]
 
@@ -57,6 +99,8 @@ class Timeline:
                     self._add_climb(climb)
             if first <= event.frame <= last:
                 self._add_detail(event)
+            if event.frame <= last:
+                self._states.follow(event)
         for climb in follower.unfinished(self._frames):
             self._add_climb(climb)
         return {
@@ -66,6 +110,7 @@ class Timeline:
             "window": self._window,
             "climbs": list(self._climbs.values()),
             "slots": self._slots,
+            "states": list(self._states.changes.values()),
         }
 
     def _add_climb(self, climb: Climb) -> None:

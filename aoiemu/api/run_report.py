@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from aoiemu.analysis.climbs import ages_by_frame, corners
 from aoiemu.analysis.distribution import Distribution, distribution_of
-from aoiemu.analysis.statistics import Statistics
+from aoiemu.analysis.statistics import ClientStatistics, Statistics
 from aoiemu.api.arguments import Frames, Names, PathLike, chosen_names, frame_range
 from aoiemu.api.result import Result
 from aoiemu.api.tabular import Tabular, table_of_ages, table_of_statistics
@@ -41,7 +41,9 @@ UNITS = {
     "mean_delay": "slots",
     "mean_backlog": "packets",
 }
-_PLOTTED_FRAMES, _PLOTTED_CLIENTS = 200, 8
+# Programs may read the columns before these by their position.
+_LAST = ("collisions", "empty_polls", "cost", "harvested", "spilled", "energy")
+_PLOTTED_TEETH, _FEWEST_PLOTTED_FRAMES, _PLOTTED_CLIENTS = 12, 40, 8
 
 
 @dataclass(frozen=True, repr=False)
@@ -86,7 +88,8 @@ class Report(Statistics, Tabular):
 
     def to_polars(self) -> "polars.DataFrame":
         """A row for each client."""
-        return table_of_statistics([asdict(client) for client in self.clients])
+        table = table_of_statistics([asdict(client) for client in self.clients])
+        return table.select(*(name for name in table.columns if name not in _LAST), *_LAST)
 
     def ages(self, *, clients: Names = None, frames: Frames = None) -> NDArray[np.int64]:
         """A row for each frame, the warm-up included, and a column for each client."""
@@ -114,8 +117,9 @@ class Report(Statistics, Tabular):
         kind: str = "sawtooth",
         **look: Unpack[Look],
     ) -> "Figure":
-        """Age sawtooths and inter-delivery histograms, by default of 8 clients and 200 frames.
+        """Age sawtooths and inter-delivery histograms, by default of 8 clients.
 
+        The default `frames` hold about a dozen of the slowest one's teeth.
         The kinds "cdf" and "tail" draw each client's distribution of age over the whole run.
         """
         from aoiemu.display.canvas import drawing
@@ -124,12 +128,19 @@ class Report(Statistics, Tabular):
 
         scenario = self.scenario
         names = chosen_names("client", clients, scenario.names)
-        names = names if clients else names[:_PLOTTED_CLIENTS]
+        tooth = {client.name: _tooth_length(client) for client in self.clients}
+        if not clients and len(names) > _PLOTTED_CLIENTS:
+            slowest = max(names, key=tooth.__getitem__)
+            first = names[:_PLOTTED_CLIENTS]
+            names = first if slowest in first else [*first[:-1], slowest]
         if kind not in ("sawtooth", *DISTRIBUTIONS):
             raise unknown("kind of plot", kind, ("sawtooth", *DISTRIBUTIONS))
         if kind in DISTRIBUTIONS and frames is not None:
             raise InputError("a distribution covers all the counted frames")
-        default = (scenario.warmup + 1, scenario.warmup + _PLOTTED_FRAMES)
+        length = max(
+            _FEWEST_PLOTTED_FRAMES, round(_PLOTTED_TEETH * max(map(tooth.__getitem__, names)))
+        )
+        default = (scenario.warmup + 1, scenario.warmup + length)
         window = frame_range(default if frames is None else frames, self.frames)
         with drawing(path, look) as canvas:
             if kind in DISTRIBUTIONS:
@@ -146,3 +157,8 @@ class Report(Statistics, Tabular):
 
     def _sheet(self) -> Sheet:
         return run_sheet.sheet(self)
+
+
+def _tooth_length(client: ClientStatistics) -> float:
+    """In frames. A client that was never served has one tooth, as long as its age is high."""
+    return client.inter_delivery.mean or client.max_age

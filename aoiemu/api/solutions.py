@@ -1,7 +1,7 @@
 """Exact values of policies, without sampling."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Unpack
 
 import msgspec
@@ -35,6 +35,7 @@ class Solution(Result):
     policies: dict[str, ExactValue]
     _optimal: ExactValue | None
     _resolved: dict[str, ResolvedPolicy]
+    _bounds: Bounds = field(compare=False)
 
     @property
     def optimum(self) -> float | None:
@@ -49,10 +50,16 @@ class Solution(Result):
     def lower_bound(self) -> float | None:
         return ewsaoi_bound(self.scenario)
 
+    @property
+    def relaxed_bound(self) -> float | None:
+        """On the long-run cost, where it applies and is quick to find."""
+        return self._bounds.relaxed
+
     def to_dict(self) -> dict[str, Any]:
         return {
             "long_run": self.long_run,
             "lower_bound": self.lower_bound,
+            "relaxed_bound": self.relaxed_bound,
             "optimum": self.optimum,
             "optimal_cost": self.optimal_cost,
             "policies": msgspec.to_builtins(self.policies),
@@ -75,7 +82,7 @@ class Solution(Result):
         return figure
 
     def _bound(self) -> float | None:
-        return Bounds(self.scenario).tightest("cost" if has_costs(self.scenario) else "ewsaoi")
+        return self._bounds.tightest("cost" if has_costs(self.scenario) else "ewsaoi")
 
     def _sheet(self) -> Sheet:
         return exact_sheets.solution(self)
@@ -90,4 +97,4 @@ def solve(
     """
     network, resolved = as_scenario(scenario), resolve_all(policies)
     values, optimal = exact_values(network, resolved, long_run=long_run)
-    return Solution(network, long_run, values, optimal, resolved)
+    return Solution(network, long_run, values, optimal, resolved, Bounds(network))

@@ -1,6 +1,7 @@
 """Results that are tables: as polars or pandas, and as CSV or Parquet files."""
 
 from abc import abstractmethod
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -27,9 +28,12 @@ class Tabular(Result):
             raise InputError("to_pandas needs pandas. Run: python -m pip install pandas") from None
         return pandas.DataFrame(self.to_polars().to_dict(as_series=False))  # needs no pyarrow
 
-    def save(self, path: PathLike) -> Path:
-        """Write the data as .csv or .parquet, or the printed tables as .tex or .md."""
-        write_table(self.to_polars, self._paper_sheet, path := as_path("path", path))
+    def save(self, path: PathLike, *, labels: Mapping[str, str] | None = None) -> Path:
+        """Write the data as .csv or .parquet, or the printed tables as .tex or .md.
+
+        In those two, `labels` gives other words for names and headings, as it does in a plot.
+        """
+        write_table(self.to_polars, self._paper_sheet, path := as_path("path", path), labels or {})
         return path
 
     def _paper_sheet(self) -> Sheet:

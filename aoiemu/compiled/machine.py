@@ -22,6 +22,7 @@ from aoiemu.jit.ledger import note_compiled
 from aoiemu.jit.parts import OPTIONS
 from aoiemu.model.recording import Recorded, Recording
 from aoiemu.model.scenario import Scenario, has_age_costs, has_costs, midpoint
+from aoiemu.model.topology import topology_of
 from aoiemu.policies.inputs import AGE_INPUTS
 
 Timer = Callable[..., AbstractContextManager[object]]
@@ -58,7 +59,7 @@ class Machine:
         """With no `recording` it keeps no results, but gives the cost of each slot."""
         self.scenario, self.recording, self.timed = scenario, recording or Recording(), timed
         self.for_sets, run = for_sets, Run(lanes)
-        self.run, self.links = run, len(scenario.topology.links)
+        self.run, self.links = run, len(topology_of(scenario).links)
         add_network(run, scenario, inputs)
         if for_sets:
             add_medium(run, scenario, inputs, scheduled=scheduled)

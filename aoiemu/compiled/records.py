@@ -36,6 +36,7 @@ from aoiemu.model.channels import (
 from aoiemu.model.medium import groups_of
 from aoiemu.model.queues import FifoQueue
 from aoiemu.model.scenario import Scenario, has_accounts, renews_in_lockstep
+from aoiemu.model.topology import topology_of
 from aoiemu.model.totals import Totals
 from aoiemu.policies.channel_belief import stationary_good
 from aoiemu.policies.inputs import FIXED_INPUTS
@@ -50,7 +51,7 @@ _ADDED_OVER_A_ROUTE = (
 
 def add_network(run: Run, scenario: Scenario, inputs: tuple[str, ...]) -> None:
     """What both kernels need."""
-    topology, count = scenario.topology, len(scenario.topology.links)
+    topology, count = topology_of(scenario), len(topology_of(scenario).links)
     owners = [scenario.clients[link.client] for link in topology.links]
     sources = [c if link.hop == 1 else None for c, link in zip(owners, topology.links, strict=True)]
     known, links = np.zeros(count, INPUT), np.zeros(count, LINK)
@@ -93,7 +94,7 @@ def add_network(run: Run, scenario: Scenario, inputs: tuple[str, ...]) -> None:
 
 def add_medium(run: Run, scenario: Scenario, inputs: tuple[str, ...], *, scheduled: bool) -> None:
     """What only the kernel for sets of links needs."""
-    topology, count = scenario.topology, len(scenario.topology.links)
+    topology, count = topology_of(scenario), len(topology_of(scenario).links)
     run.most, run.starts, run.of_link, room = groups_of(scenario, scheduled=scheduled)
     run.room, run.reception = np.tile(room, (run.lanes, 1)), scenario.reception or ()
     run.is_blind, run.is_unscheduled = scenario.polling and scheduled, not scheduled
@@ -129,7 +130,7 @@ def add_medium(run: Run, scenario: Scenario, inputs: tuple[str, ...], *, schedul
 
 
 def _extras(scenario: Scenario) -> Records:
-    topology = scenario.topology
+    topology = topology_of(scenario)
     extras, owners = (
         np.zeros(len(topology.links), EXTRA),
         [scenario.clients[link.client] for link in topology.links],
@@ -149,7 +150,7 @@ def _extras(scenario: Scenario) -> Records:
 
 def _add_states(run: Run, scenario: Scenario) -> None:
     """`states.py` reads these rows."""
-    topology, channels, markov = scenario.topology, run.first_channels, list[float]()
+    topology, channels, markov = topology_of(scenario), run.first_channels, list[float]()
     channels["is_observed"][list(topology.observed)] = 1
     for edge in np.flatnonzero(channels["kind"] == MARKOV):
         law = markov_law(topology.edges[edge].channel)
@@ -163,9 +164,9 @@ def _add_states(run: Run, scenario: Scenario) -> None:
 def by_client(scenario: Scenario, by_link: Records) -> Totals:
     """The totals of each route: most are its last link's."""
     totals = Totals(*(by_link[name] for name in Totals._fields))
-    if not scenario.topology.has_relays:
+    if not topology_of(scenario).has_relays:
         return totals
-    firsts, lasts = ([route[end] for route in scenario.topology.routes] for end in (0, -1))
+    firsts, lasts = ([route[end] for route in topology_of(scenario).routes] for end in (0, -1))
     return Totals(
         *(
             np.add.reduceat(column, firsts, axis=1)

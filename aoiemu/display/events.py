@@ -15,6 +15,7 @@ from aoiemu.events.schema import (
     Reorder,
 )
 from aoiemu.model.scenario import Scenario
+from aoiemu.model.topology import topology_of
 
 _LAYOUT = "{:>8} {:>4}  {:<13} {:<12} {:>8}  {}"
 HEADING = _LAYOUT.format("frame", "slot", "event", "client", "packet", "").rstrip()
@@ -27,7 +28,7 @@ IDLE_REASONS = {
 
 def describer(scenario: Scenario) -> Callable[[Event], str]:
     """A function from an event to its line."""
-    link_of, links = link_finder(scenario), scenario.topology.links
+    link_of, links = link_finder(scenario), topology_of(scenario).links
 
     def line(event: Event) -> str:
         client, remark = getattr(event, "client", ""), _remark(event)

@@ -51,9 +51,11 @@ def draw_bands(
     lines, paper = {}, np.array(to_rgb(axes.get_facecolor()))
     for position, (name, band) in enumerate(bands.items()):
         style = _style(position, len(bands))
-        # A tint and not transparency, which EPS lacks.
+        # A tint and not transparency, which EPS lacks. The edges show where another band covers it.
         tint = 0.75 * paper + 0.25 * np.array(to_rgb(style["color"]))
         axes.fill_between(frames, band.ci_low, band.ci_high, color=tint, linewidth=0)
+        for edge in (band.ci_low, band.ci_high):
+            axes.plot(frames, edge, color=style["color"], linewidth=0.25, zorder=1.5)
         (lines[name],) = axes.plot(frames, band.value, **style)
     if warmup:
         width = 0.7 * matplotlib.rcParams["lines.linewidth"]

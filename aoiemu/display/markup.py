@@ -2,10 +2,13 @@
 
 import math
 import re
+from collections.abc import Callable, Mapping
 
 from aoiemu.display.sheet import Cell, PlusMinus, Sheet, Table, cell_text
 from aoiemu.display.text import printable
+from aoiemu.errors import unknown
 
+Labels = Mapping[str, str]
 MARK = "Written by aoiemu"
 _LATEX = {
     **{sign: "\\" + sign for sign in "&%$#_{}"},
@@ -31,49 +34,73 @@ def _rounded(cell: PlusMinus) -> tuple[str, str]:
     return f"{cell.value:.{decimals}f}", f"{cell.half_width:.{decimals}f}"
 
 
-def _latex_cell(cell: Cell) -> str:
+def _latex_cell(cell: Cell, spelt: Callable[[str], str]) -> str:
     if isinstance(cell, PlusMinus):
         numbers = [each.replace(",", "{,}") for each in _rounded(cell) if each]
         numbers = [re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", each) for each in numbers]
         return "(!) " * cell.is_doubtful + "$" + r" \pm ".join(numbers) + "$"
-    return "--" if cell is None else re.sub(r"^-(?=\d)", "$-$", as_latex(cell_text(cell)))
+    return "--" if cell is None else re.sub(r"^-(?=\d)", "$-$", spelt(cell_text(cell)))
 
 
-def _markdown_cell(cell: Cell) -> str:
+def _markdown_cell(cell: Cell, spelt: Callable[[str], str]) -> str:
     if isinstance(cell, PlusMinus):
         return "(!) " * cell.is_doubtful + " ± ".join(filter(None, _rounded(cell)))
-    return _as_markdown(cell_text(cell))
+    return spelt(cell_text(cell))
 
 
-def to_latex(sheet: Sheet) -> str:
+def _speller(sheet: Sheet, labels: Labels, escaped: Callable[[str], str]) -> Callable[[str], str]:
+    """From a cell, or a line of a heading, to its markup. A label's mathematics stays as it is."""
+    tables = [part for part in sheet if isinstance(part, Table)]
+    known = [line for table in tables for heading in table.columns for line in heading.split("\n")]
+    known += [
+        cell for table in tables for row in table.rows for cell in row if isinstance(cell, str)
+    ]
+    for name in labels.keys() - known:
+        raise unknown("name in labels:", name, known)
+
+    def spelt(text: str) -> str:
+        name = text if text in labels else text.removeprefix("minus ")
+        if name not in labels:
+            return escaped(text)
+        pieces = re.split(r"(\$[^$]+\$)", text.removesuffix(name) + str(labels[name]))
+        return "".join(piece if at % 2 else escaped(piece) for at, piece in enumerate(pieces))
+
+    return spelt
+
+
+def to_latex(sheet: Sheet, labels: Labels) -> str:
     """Tabulars to \\input into a table. The other lines become comments, for the caption."""
+    spelt = _speller(sheet, labels, as_latex)
     lines = [f"% {MARK}. It needs \\usepackage{{booktabs}}."]
     for part in sheet:
         if not isinstance(part, Table):
             lines.append(f"% {printable(part)}")
             continue
-        headings = [[as_latex(line) for line in name.split("\n")] for name in part.columns]
+        headings = [[spelt(line) for line in name.split("\n")] for name in part.columns]
         height = max(map(len, headings))
         sides = "".join("l" if at in part.text_columns else "r" for at in range(len(headings)))
         head = zip(*([""] * (height - len(each)) + each for each in headings), strict=True)
         lines += [f"% {printable(part.title)}"] if part.title else []
         lines += [f"\\begin{{tabular}}{{@{{}}{sides}@{{}}}}", r"\toprule"]
         lines += [*(" & ".join(row) + r" \\" for row in head), r"\midrule"]
-        lines += [" & ".join(map(_latex_cell, row)) + r" \\" for row in part.rows]
+        lines += [
+            " & ".join(_latex_cell(cell, spelt) for cell in row) + r" \\" for row in part.rows
+        ]
         lines += [r"\bottomrule", r"\end{tabular}", ""]
     return "\n".join(lines).rstrip() + "\n"
 
 
-def to_markdown(sheet: Sheet) -> str:
+def to_markdown(sheet: Sheet, labels: Labels) -> str:
+    spelt = _speller(sheet, labels, _as_markdown)
     blocks = [f"<!-- {MARK} -->"]
     for part in sheet:
         if not isinstance(part, Table):
             blocks.append(_as_markdown(part))
             continue
         rows = [
-            [_as_markdown(name.replace("\n", " ")) for name in part.columns],
+            [" ".join(map(spelt, name.split("\n"))) for name in part.columns],
             [":--" if at in part.text_columns else "--:" for at in range(len(part.columns))],
-            *(list(map(_markdown_cell, row)) for row in part.rows),
+            *([_markdown_cell(cell, spelt) for cell in row] for row in part.rows),
         ]
         blocks += [_as_markdown(part.title), "\n".join(f"| {' | '.join(row)} |" for row in rows)]
     return "\n\n".join(filter(None, blocks)) + "\n"

@@ -12,6 +12,7 @@ from aoiemu.display.text import printable
 from aoiemu.errors import first_few, missing_extra
 from aoiemu.model.channels import long_run_p
 from aoiemu.model.scenario import Scenario
+from aoiemu.model.topology import topology_of
 
 
 def plotting_library() -> str:
@@ -23,7 +24,7 @@ def plotting_library() -> str:
 
 
 def network_of(scenario: Scenario, is_drawn: bool) -> dict[str, Any]:
-    topology = scenario.topology
+    topology = topology_of(scenario)
     rules = [f"transmissions a slot: {scenario.transmissions_per_slot}"]
     rules += [f"interference: {scenario.interference}"] if scenario.interference else []
     rules += [f"reception: {list(scenario.reception)}"] if scenario.reception else []

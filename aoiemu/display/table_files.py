@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from aoiemu.display.markup import MARK, to_latex, to_markdown
+from aoiemu.display.markup import MARK, Labels, to_latex, to_markdown
 from aoiemu.display.sheet import Sheet
 from aoiemu.errors import InputError, file_errors
 
@@ -38,11 +38,13 @@ def _is_a_result(path: Path) -> bool:
 
 
 def write_table(
-    table: Callable[[], "polars.DataFrame"], sheet: Callable[[], Sheet], path: Path
+    table: Callable[[], "polars.DataFrame"], sheet: Callable[[], Sheet], path: Path, labels: Labels
 ) -> None:
     check_table_path(path)
     if markup := _MARKUP.get(path.suffix.lower()):
-        data = markup(sheet()).encode()
+        data = markup(sheet(), labels).encode()
+    elif labels:
+        raise InputError("labels are for .tex and .md tables. Data keeps its names")
     elif path.suffix.lower() == ".csv":
         text = _kept_as_text(table()).write_csv()
         data = text.encode("ascii" if text.isascii() else "utf-8-sig")  # Excel needs the mark

@@ -10,6 +10,7 @@ from aoiemu.emulator.relay import Relays
 from aoiemu.emulator.surroundings import Surroundings
 from aoiemu.events.schema import FrameEnd, Transmission
 from aoiemu.model.scenario import Scenario
+from aoiemu.model.topology import topology_of
 from aoiemu.policies.knowledge import ALWAYS_NEW, Knowledge
 
 
@@ -36,7 +37,9 @@ class BaseStation:
     ) -> Process:
         knowledge, buffers, emit = self._knowledge, self._buffers, self._emit
         names, last_slot = self._scenario.names, self._scenario.slots_per_frame
-        routes = [(names[link.client], link.logged_hop) for link in self._scenario.topology.links]
+        routes = [
+            (names[link.client], link.logged_hop) for link in topology_of(self._scenario).links
+        ]
         waiting, in_flight = knowledge.next_packet, knowledge.in_flight
         accounts = knowledge.accounts
         feedback: list[Attempt] = []

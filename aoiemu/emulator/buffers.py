@@ -11,6 +11,7 @@ from aoiemu.model.parts import is_built_in
 from aoiemu.model.queues import FifoQueue, NoQueue, Queue
 from aoiemu.model.scenario import Scenario, holds_one_packet
 from aoiemu.model.streams import Streams
+from aoiemu.model.topology import topology_of
 from aoiemu.policies.base import blame
 from aoiemu.policies.knowledge import ALWAYS_NEW, Knowledge
 
@@ -45,7 +46,7 @@ class Buffers:
         self, scenario: Scenario, streams: Streams, knowledge: Knowledge, emit: Emit
     ) -> None:
         # A client's packets wait for the first link of its route.
-        self._sources = [route[0] for route in scenario.topology.routes]
+        self._sources = [route[0] for route in topology_of(scenario).routes]
         self._clients = dict(zip(self._sources, scenario.clients, strict=True))
         self._emit = emit
         self._calendar = Calendar(scenario, streams)

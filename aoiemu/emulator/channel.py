@@ -10,7 +10,7 @@ from aoiemu.model.channels import outcome_blocks
 from aoiemu.model.parts import is_built_in
 from aoiemu.model.scenario import Scenario
 from aoiemu.model.streams import Streams
-from aoiemu.model.topology import Edge
+from aoiemu.model.topology import Edge, topology_of
 from aoiemu.model.two_state import HIT, state_name
 from aoiemu.policies.base import blame
 
@@ -46,7 +46,7 @@ def channel(
 ) -> Process:
     """Takes one attempt at a time, and passes it on with its outcome."""
     attempts: list[Attempt] = yield inbox.receive()  # one that is never used costs nothing more
-    links, slots_per_frame = scenario.topology.links, scenario.slots_per_frame
+    links, slots_per_frame = topology_of(scenario).links, scenario.slots_per_frame
     owner = scenario.clients[links[attempts[0].link].client]
     tape = channel_tape(edge, streams)
     # Only without an acknowledgement is a packet sent again, and then the hop has one client.
@@ -83,6 +83,6 @@ class _Routes(dict[int, tuple[str, int | None, Any]]):
         self._scenario = scenario
 
     def __missing__(self, index: int) -> tuple[str, int | None, Any]:
-        link = self._scenario.topology.links[index]
+        link = topology_of(self._scenario).links[index]
         success = Delivery if link.hop == link.hops else Relayed
         return self.setdefault(index, (self._scenario.names[link.client], link.logged_hop, success))

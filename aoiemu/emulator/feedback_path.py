@@ -5,6 +5,7 @@ from aoiemu.emulator.messages import Attempt, Emit, Inbox, Process
 from aoiemu.events.schema import Feedback, FeedbackLoss
 from aoiemu.model.scenario import Scenario
 from aoiemu.model.streams import FEEDBACK, Streams
+from aoiemu.model.topology import topology_of
 from aoiemu.model.two_state import independent_blocks
 
 
@@ -12,7 +13,7 @@ def feedback_path(
     scenario: Scenario, streams: Streams, inbox: Inbox, base_station: Inbox, emit: Emit
 ) -> Process:
     """Takes a slot's attempts, and answers with those whose feedback is now due."""
-    slots_per_frame, links = scenario.slots_per_frame, scenario.topology.links
+    slots_per_frame, links = scenario.slots_per_frame, topology_of(scenario).links
     routes = [(scenario.names[link.client], link.logged_hop) for link in links]
     feedback = [scenario.clients[link.client].feedback for link in links]
     is_perfect = all(each.is_perfect for each in feedback)

@@ -10,6 +10,7 @@ from aoiemu.events.schema import Collision
 from aoiemu.model.medium import Groups, find_collisions, survives
 from aoiemu.model.scenario import Scenario
 from aoiemu.model.streams import BLOCK, RECEPTION, Streams, uniforms
+from aoiemu.model.topology import topology_of
 
 
 def medium(
@@ -22,7 +23,7 @@ def medium(
     emit: Emit,
 ) -> Process:
     """Channels answer to its inbox. An empty poll takes its place on the air, and ends here."""
-    links, reception = scenario.topology.links, scenario.reception
+    links, reception = topology_of(scenario).links, scenario.reception
     luck: dict[int, Tape[float]] = {}
 
     def is_received(attempt: Attempt, count: int) -> bool:

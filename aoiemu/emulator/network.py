@@ -19,6 +19,7 @@ from aoiemu.model.features import EMULATOR_HANDLES, unhandled
 from aoiemu.model.medium import groups_of
 from aoiemu.model.scenario import Scenario, renews_in_lockstep
 from aoiemu.model.streams import POLICY, Streams
+from aoiemu.model.topology import topology_of
 from aoiemu.policies.base import ResolvedPolicy, needs_a_medium
 from aoiemu.policies.knowledge import Knowledge
 
@@ -46,7 +47,7 @@ def _connect(
     )
     station = BaseStation(env, scenario, knowledge, buffers, emit)
     scheduler = Scheduler(scenario, policy, knowledge, streams.open(POLICY), emit)
-    topology = scenario.topology
+    topology = topology_of(scenario)
     to_scheduler, to_medium, to_feedback_path = Inbox(env), Inbox(env), Inbox(env)
     to_channels = [Inbox(env) for _ in topology.edges]
     contended = needs_a_medium(scenario, policy)
@@ -76,7 +77,7 @@ def _batches(
     env: simpy.Environment, scenario: Scenario, events: list[Event]
 ) -> Iterator[list[Event]]:
     # Many clients can make many events in a slot, and so shorten the batches.
-    step = max(1, min(_BATCH_SLOTS, 20 * _BATCH_SLOTS // len(scenario.topology.links)))
+    step = max(1, min(_BATCH_SLOTS, 20 * _BATCH_SLOTS // len(topology_of(scenario).links)))
     # run(until=t) stops before anything happens at t, so the clock must pass the last slot's end.
     for until in range(step, scenario.slots + step + 1, step):
         try:

@@ -8,13 +8,14 @@ import simpy
 from aoiemu.emulator.messages import Attempt, Emit, Mailbox, Process, frame_and_slot
 from aoiemu.events.schema import RelayDiscard, Transmission
 from aoiemu.model.scenario import Scenario
+from aoiemu.model.topology import topology_of
 
 
 def relay(
     name: str, scenario: Scenario, inbox: Mailbox[Attempt], reply: Mailbox[None], emit: Emit
 ) -> Process:
     """Takes a turn to send, the news that what it sent arrived, or a packet."""
-    links = scenario.topology.links
+    links = topology_of(scenario).links
     held: dict[int, int] = {}  # by the link on which each goes on
     while True:
         attempt: Attempt = yield inbox.receive()
@@ -36,7 +37,7 @@ class Relays:
     """The base station's way to the relays. It waits for each one's answer."""
 
     def __init__(self, env: simpy.Environment, scenario: Scenario, emit: Emit) -> None:
-        self._links, self._replies = scenario.topology.links, Mailbox[None](env)
+        self._links, self._replies = topology_of(scenario).links, Mailbox[None](env)
         names = dict.fromkeys(link.sender for link in self._links if link.hop > 1)
         self._inboxes = {name: Mailbox[Attempt](env) for name in names}
         for name, inbox in self._inboxes.items():

@@ -7,6 +7,7 @@ import numpy as np
 from aoiemu.emulator.messages import Attempt, Emit, Inbox, Mailbox, Process
 from aoiemu.events.schema import Decision, EmptyPoll, Idle
 from aoiemu.model.scenario import Scenario
+from aoiemu.model.topology import topology_of
 from aoiemu.policies.base import Outcome, ResolvedPolicy
 from aoiemu.policies.knowledge import ALWAYS_NEW, Knowledge
 
@@ -26,7 +27,9 @@ class Scheduler:
     def run(self, inbox: Inbox, base_station: Mailbox[list[int]]) -> Process:
         """Takes the feedback of the slot before, and answers with the links that are to send."""
         names, knowledge, emit = self._scenario.names, self._knowledge, self._emit
-        routes = [(names[link.client], link.logged_hop) for link in self._scenario.topology.links]
+        routes = [
+            (names[link.client], link.logged_hop) for link in topology_of(self._scenario).links
+        ]
         select, hear = self._decider
         waiting, candidates = knowledge.next_packet, knowledge.candidates
         while True:

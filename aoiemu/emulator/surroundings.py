@@ -5,6 +5,7 @@ from aoiemu.emulator.messages import Emit
 from aoiemu.events.schema import Harvest, Observation
 from aoiemu.model.scenario import Scenario
 from aoiemu.model.streams import HARVEST, Streams
+from aoiemu.model.topology import topology_of
 from aoiemu.model.two_state import independent_blocks, state_name
 from aoiemu.policies.knowledge import Knowledge
 
@@ -13,7 +14,7 @@ class Surroundings:
     def __init__(
         self, scenario: Scenario, streams: Streams, knowledge: Knowledge, emit: Emit
     ) -> None:
-        self._knowledge, self._emit, topology = knowledge, emit, scenario.topology
+        self._knowledge, self._emit, topology = knowledge, emit, topology_of(scenario)
         self._batteries = [
             (index, client.name, battery.capacity, Tape(blocks, "the harvest"))
             for index, client in enumerate(scenario.clients)

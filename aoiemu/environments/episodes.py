@@ -15,6 +15,7 @@ from aoiemu.model import checks
 from aoiemu.model.features import unhandled
 from aoiemu.model.limits import MAX_ENVIRONMENT_LINKS, MAX_SEED
 from aoiemu.model.scenario import Scenario
+from aoiemu.model.topology import topology_of
 from aoiemu.policies.agent import (
     LARGEST,
     AgentPolicy,
@@ -34,7 +35,7 @@ class Episodes:
         if use := unhandled(scenario, TWIN_HANDLES):
             raise InputError(f"an environment takes only built-in parts, and {use.fact}")
         check_feasible(scenario)
-        self.scenario, self.links = scenario, len(scenario.topology.links)
+        self.scenario, self.links = scenario, len(topology_of(scenario).links)
         if self.links * count > MAX_ENVIRONMENT_LINKS:
             raise InputError(f"count times links is over the limit of {MAX_ENVIRONMENT_LINKS:,}")
         self.is_scheduled = scheduled = not checks.flag("random_access", random_access)

@@ -26,6 +26,7 @@ from aoiemu.events.schema import (
 from aoiemu.model import checks, description
 from aoiemu.model.limits import MAX_CLIENTS, MAX_LOG_LINE_BYTES, MAX_SEED, MIB
 from aoiemu.model.scenario import Scenario
+from aoiemu.model.topology import topology_of
 
 _READ_BYTES = 2**16
 _MAX_FRAME_EVENTS = 20 * MAX_CLIENTS
@@ -128,7 +129,7 @@ class LogReader:
         hops = {c.name: range(1, len(c.via) + 2) for c in self.scenario.clients if c.via}
         frame, count, closed = 1, 0, False
         pending: list[Event] = []
-        links = len(self.scenario.topology.links) if self.header.format > 1 else 1
+        links = len(topology_of(self.scenario).links) if self.header.format > 1 else 1
         most = _MAX_FRAME_EVENTS + 6 * slots * links
         for first, records in self._records():
             whole = 0

@@ -6,38 +6,32 @@ from aoiemu.exact import assumptions
 from aoiemu.exact.assumptions import NotApplicable, handles
 from aoiemu.exact.shares import Floats, fill, frame_success, shares
 from aoiemu.exact.stability import capacity
-from aoiemu.model.arrivals import ListedArrivals
 from aoiemu.model.features import ARRIVALS, CONSTRAINTS, COSTS, LINKS, PAPER
-from aoiemu.model.parts import is_built_in
 from aoiemu.model.scenario import Scenario, gets_packet_every_frame
+from aoiemu.model.topology import topology_of
 from aoiemu.model.totals import ewsaoi_of
 
 
 @handles(
     PAPER
-    | ARRIVALS
+    | ARRIVALS - {"arrivals.listed"}  # which has no long-run rate
     | LINKS
     | COSTS
     | CONSTRAINTS
-    | {"queue.fifo", "feedback", "arrivals.custom", "queue.custom", "battery"}
+    | {"queue.fifo", "feedback", "queue.custom", "battery"}
 )
 def lower_bound(scenario: Scenario) -> float:
     """What no policy's long-run J can be below.
 
     Queues, feedback, conflicts, polling and constraints only make J worse, so do not enter.
     """
-    topology, budget = scenario.topology, capacity(scenario)
+    topology, budget = topology_of(scenario), capacity(scenario)
     is_saturated = all(map(gets_packet_every_frame, scenario.clients))
     if is_saturated and not topology.has_relays and (budget == 1 or scenario.slots_per_frame > 1):
         slots = budget * scenario.slots_per_frame
         return float(_bound_sum(scenario, slots) / (2 * len(scenario.clients) * slots))  # (7)
     assumptions.require_one_slot(
         scenario, " unless every frame brings a packet and none is relayed"
-    )
-    assumptions.require(
-        scenario,
-        "arrivals with a known long-run rate",
-        lambda c: is_built_in(c.arrivals) and not isinstance(c.arrivals, ListedArrivals),
     )
     routes = [[topology.p[link] for link in route] for route in topology.routes]
     tries = np.array([sum(1 / p for p in route) for route in routes])  # to deliver one packet

@@ -12,6 +12,7 @@ from aoiemu.model.channels import GilbertElliottChannel
 from aoiemu.model.features import BUILT_IN_PARTS, CONSTRAINTS, COSTS, LINKS, OWN_PARTS, PAPER
 from aoiemu.model.queues import FifoQueue, LatestQueue, NoQueue
 from aoiemu.model.scenario import Client, Scenario, gets_packet_every_frame
+from aoiemu.model.topology import topology_of
 from aoiemu.model.two_state import TwoStateChain
 
 
@@ -63,7 +64,7 @@ def randomized_ages(scenario: Scenario) -> list[float]:
         raise NotApplicable("assumes that no limit but transmissions_per_slot can bind")
     if reason := why_shares_cannot_fit(scenario):
         raise NotApplicable(reason)
-    ages, share, topology = [], shares(scenario), scenario.topology
+    ages, share, topology = [], shares(scenario), topology_of(scenario)
     for client, route in zip(scenario.clients, topology.routes, strict=True):
         try:
             if client.via:

@@ -14,6 +14,7 @@ from aoiemu.model import checks
 from aoiemu.model.channels import markov_law
 from aoiemu.model.queues import LatestQueue
 from aoiemu.model.scenario import Scenario, gets_packet_every_frame
+from aoiemu.model.topology import topology_of
 
 IMPOSSIBLE = -1
 
@@ -33,7 +34,7 @@ class Section:
         self, scenario: Scenario, oldest: int, x: str | None, y: str | None, at: Mapping[str, Any]
     ) -> None:
         self._scenario, known = scenario, _variables(scenario, oldest)
-        self.link_names = scenario.topology.names
+        self.link_names = topology_of(scenario).names
         names = {name: name for name in known}
         if len(self.link_names) == 1:
             names |= {variable.key: name for name, variable in known.items()}
@@ -84,7 +85,9 @@ class Section:
     def _able(self, states: list[dict[str, int]]) -> int:
         """A bit for each link that may send."""
         able = 0
-        for at, (link, state) in enumerate(zip(self._scenario.topology.links, states, strict=True)):
+        for at, (link, state) in enumerate(
+            zip(topology_of(self._scenario).links, states, strict=True)
+        ):
             gain = state["age"] - (states[at - 1]["age"] if link.hop > 1 else state["system_time"])
             if gain < (link.hop == 1):
                 return IMPOSSIBLE
@@ -93,7 +96,7 @@ class Section:
 
 
 def _variables(scenario: Scenario, oldest: int) -> dict[str, Variable]:
-    topology, found = scenario.topology, dict[str, Variable]()
+    topology, found = topology_of(scenario), dict[str, Variable]()
     for at, link in enumerate(topology.links):
         client, law = scenario.clients[link.client], markov_law(topology.edges[link.edge].channel)
         owner = f"{'link' if link.hops > 1 else 'client'} {link.name}"

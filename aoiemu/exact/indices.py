@@ -14,6 +14,7 @@ from aoiemu.exact.shares import frame_success
 from aoiemu.model.channels import BernoulliChannel, markov_law
 from aoiemu.model.costs import Cost, ExponentialCost, LinearCost, StepCost, TableCost, cost_at
 from aoiemu.model.scenario import Scenario, gets_packet_every_frame, holds_one_packet
+from aoiemu.model.topology import topology_of
 
 Index = Callable[[int], float]
 _MAX_TERMS = 10**6
@@ -21,7 +22,7 @@ _MAX_TERMS = 10**6
 
 def indices_of(scenario: Scenario) -> list[Index]:
     """For each link, as a function of age. Links that are alike share their work."""
-    topology, made, found = scenario.topology, dict[Any, Index](), list[Index]()
+    topology, made, found = topology_of(scenario), dict[Any, Index](), list[Index]()
     for link, p in zip(topology.links, topology.p, strict=True):
         client, slots = scenario.clients[link.client], scenario.slots_per_frame
         try:

@@ -13,6 +13,7 @@ from aoiemu.exact.routes import CHAINS_HANDLE, OLDEST, Route, routes_of
 from aoiemu.exact.shares import Floats, frame_success
 from aoiemu.model.features import PAPER, unhandled
 from aoiemu.model.scenario import Scenario, has_costs
+from aoiemu.model.topology import topology_of
 
 if TYPE_CHECKING:
     from aoiemu.exact.grid import Grid
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 
     Space = Grid | Product
 
-SOLVER_HANDLES = CHAINS_HANDLE | {"via"}
+SOLVER_HANDLES = CHAINS_HANDLE | {"via", "slots_per_frame"}  # the last only in the paper's model
 _PACKET_ERROR = 1e-9  # from counting the oldest packets as younger than they are
 
 
@@ -143,7 +144,7 @@ def turns(scenario: Scenario, routes: tuple[Route, ...]) -> list[int]:
     """About the age at which each client is sent a packet. It is a first guess for its cap."""
     clients, weights = scenario.clients, np.array(scenario.weights)
     tries = np.array([sum(1 / law.long_run_p for law in route.hops) for route in routes])
-    shared = np.sqrt(weights * tries).sum() * np.sqrt(tries / weights) / scenario.topology.most
+    shared = np.sqrt(weights * tries).sum() * np.sqrt(tries / weights) / topology_of(scenario).most
     found = []
     for client, route, turn, needed in zip(clients, routes, shared, tries, strict=True):
         paid = np.cumsum(np.arange(OLDEST - 1) * np.diff(np.minimum(route.costs, 1e300)))
@@ -154,7 +155,7 @@ def turns(scenario: Scenario, routes: tuple[Route, ...]) -> list[int]:
 
 
 def _allowed_sets(scenario: Scenario) -> tuple[int, ...]:
-    topology, sets = scenario.topology, [list[int]()]
+    topology, sets = topology_of(scenario), [list[int]()]
     if len(topology.links) > MAX_AXES:
         raise TooLarge(f"cannot hold the states of {len(topology.links):,} links in memory")
     for link in range(len(topology.links)):

@@ -19,6 +19,7 @@ from aoiemu.exact.routes import CHAINS_HANDLE, OLDEST, Route, routes_of
 from aoiemu.exact.shares import Floats
 from aoiemu.model.features import CONSTRAINTS
 from aoiemu.model.scenario import Client, Scenario
+from aoiemu.model.topology import topology_of
 
 RELAXATION_HANDLES = CHAINS_HANDLE | CONSTRAINTS | {"polling", "feedback"}
 """The last two only take knowledge away, so the bound holds under them."""
@@ -91,7 +92,7 @@ def relaxed_bound(scenario: Scenario, most_work: float = MAX_WORK) -> float:
 
 
 def _kinds_of(scenario: Scenario, most_work: float) -> tuple[list[_Kind], list[int]]:
-    topology = scenario.topology
+    topology = topology_of(scenario)
     if len(set(topology.p)) * _TYPICAL_EVALUATIONS * 1e5 > most_work:
         raise TooLarge("would take too long for so many different clients")
     routes, kinds = routes_of(scenario, RELAXATION_HANDLES), dict[Any, _Kind]()

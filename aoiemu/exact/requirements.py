@@ -19,6 +19,7 @@ from aoiemu.model.markov import MarkovLaw, law_of_two
 from aoiemu.model.parts import is_built_in
 from aoiemu.model.queues import FifoQueue, NoQueue
 from aoiemu.model.scenario import Client, Scenario
+from aoiemu.model.topology import topology_of
 
 _SLACK = 1 + 1e-9
 
@@ -27,7 +28,7 @@ def check_feasible(scenario: Scenario) -> None:
     """Raises if the throughputs cannot be met in the long run. Passing proves nothing more."""
     if not any(client.min_throughput for client in scenario.clients):
         return
-    topology, slots, needed = scenario.topology, scenario.slots_per_frame, 0.0
+    topology, slots, needed = topology_of(scenario), scenario.slots_per_frame, 0.0
     for client, route in zip(scenario.clients, topology.routes, strict=True):
         wanted = client.min_throughput or 0.0
         # On a channel with memory, a policy may send only when it is likely to get through.
@@ -60,8 +61,8 @@ def runaway_cost(scenario: Scenario, *, randomized: bool, moment: int = 1) -> st
 
     It takes the luckiest case, so None does not prove that there is one.
     """
-    share = shares(scenario) if randomized else [1.0] * len(scenario.topology.links)
-    for client, route in zip(scenario.clients, scenario.topology.routes, strict=True):
+    share = shares(scenario) if randomized else [1.0] * len(topology_of(scenario).links)
+    for client, route in zip(scenario.clients, topology_of(scenario).routes, strict=True):
         if isinstance(client.cost, ExponentialCost):
             misses = (_miss(scenario, link, share[link]) for link in route)
             miss = max(_drought(scenario, client, route[0], share[route[0]]), *misses)
@@ -82,7 +83,7 @@ def _best_p(channel: object) -> float:
 
 def _drought(scenario: Scenario, client: Client, link: int, share: float) -> float:
     """The least chance that a long climb lasts another frame, for want of packets or energy."""
-    topology, arrivals, slots = scenario.topology, client.arrivals, scenario.slots_per_frame
+    topology, arrivals, slots = topology_of(scenario), client.arrivals, scenario.slots_per_frame
     p = _best_p(topology.edges[topology.links[link].edge].channel)
     dry = 1 - client.battery.harvest * p if client.battery else 0.0  # a loss uses a unit up
     used = frame_success(p * share, slots) if isinstance(client.queue, NoQueue) else 1.0
@@ -102,7 +103,7 @@ def _drought(scenario: Scenario, client: Client, link: int, share: float) -> flo
 
 def _miss(scenario: Scenario, link: int, share: float) -> float:
     """The same for losses, if the link sends in this share of the slots."""
-    topology, slots = scenario.topology, scenario.slots_per_frame
+    topology, slots = topology_of(scenario), scenario.slots_per_frame
     channel = topology.edges[topology.links[link].edge].channel
     if isinstance(channel, BernoulliChannel):
         return 1 - frame_success(channel.p * share, slots)

@@ -16,9 +16,10 @@ from aoiemu.model.markov import MarkovLaw
 from aoiemu.model.parts import Battery, is_built_in
 from aoiemu.model.queues import NoQueue
 from aoiemu.model.scenario import Scenario
+from aoiemu.model.topology import topology_of
 
 CHAINS_HANDLE: Features = frozenset(
-    (PAPER | COSTS | MANY_STATES)
+    ((PAPER - {"slots_per_frame"}) | COSTS | MANY_STATES)
     | {"arrivals.bernoulli", "channel.gilbert_elliott", "observed", "battery"}
     | {"transmissions_per_slot", "conflicts", "interference"}
 )
@@ -95,7 +96,7 @@ def _lasting(law: MarkovLaw, used: float, *, choosy: bool) -> float:
 def routes_of(scenario: Scenario, handled: Features) -> tuple[Route, ...]:
     require_within(scenario, handled)
     require_one_slot(scenario, " beyond the paper's model")
-    topology, routes = scenario.topology, []
+    topology, routes = topology_of(scenario), []
     uses = np.bincount([link.edge for link in topology.links])
     for client, links in zip(scenario.clients, topology.routes, strict=True):
         hops = []

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from aoiemu.model.arrivals import BernoulliArrivals, EveryFrameArrivals
 from aoiemu.model.queues import FifoQueue, LatestQueue, NoQueue
 from aoiemu.model.scenario import Scenario, is_constrained
+from aoiemu.model.topology import topology_of
 
 Floats = NDArray[np.float64]
 _HEADROOM = 1.1  # a FIFO queue that gets only its load does not settle
@@ -20,20 +21,20 @@ def frame_success(p: float, slots: int) -> float:
 
 def keeps_its_shares(scenario: Scenario) -> bool:
     """Can links be drawn with any chances that add up? Not if some exclude each other."""
-    return not scenario.topology.binding_limits
+    return not topology_of(scenario).binding_limits
 
 
 def shares(scenario: Scenario, *, fitted: bool = True) -> list[float]:
     """For each link: by its client's beta, or else the best, `fitted` to any constraints."""
     if scenario.clients[0].beta is None:
         return _fitted_shares(scenario) if fitted else best_shares(scenario)
-    beta = [scenario.clients[link.client].beta for link in scenario.topology.links]
+    beta = [scenario.clients[link.client].beta for link in topology_of(scenario).links]
     return _scaled(np.array(beta), _total(scenario))
 
 
 def _total(scenario: Scenario) -> int:
     """What the shares add up to. Where links exclude each other, only their ratios count."""
-    return scenario.topology.most if keeps_its_shares(scenario) else 1
+    return topology_of(scenario).most if keeps_its_shares(scenario) else 1
 
 
 def why_shares_cannot_fit(scenario: Scenario) -> str | None:
@@ -78,8 +79,8 @@ def _fitted_shares(scenario: Scenario) -> list[float]:
 
 def _allowed_shares(scenario: Scenario, link: int) -> tuple[float, float]:
     """The least that meets the link's throughput, and the most that keeps its budget."""
-    client = scenario.clients[scenario.topology.links[link].client]
-    p, rate, slots = scenario.topology.p[link], client.arrivals.rate, scenario.slots_per_frame
+    client = scenario.clients[topology_of(scenario).links[link].client]
+    p, rate, slots = topology_of(scenario).p[link], client.arrivals.rate, scenario.slots_per_frame
 
     def share_for(throughput: float) -> float:
         if throughput >= rate:
@@ -105,10 +106,10 @@ def best_shares(scenario: Scenario, total: int | None = None) -> list[float]:
     At T > 1 the same square-root rule is kept, as in the paper, after each FIFO client has been
     given the share that its load needs. If the loads do not fit, the rule alone is used.
     """
-    links, total = scenario.topology.links, total or _total(scenario)
+    links, total = topology_of(scenario).links, total or _total(scenario)
     clients = [scenario.clients[link.client] for link in links]
     queues = [c.queue if link.hop == 1 else None for c, link in zip(clients, links, strict=True)]
-    p, weight = np.array(scenario.topology.p), np.array([client.weight for client in clients])
+    p, weight = np.array(topology_of(scenario).p), np.array([client.weight for client in clients])
     rate = np.array([float(client.arrivals.rate) for client in clients])
     expires = np.array([isinstance(queue, NoQueue) for queue in queues])
     fifo = np.array([isinstance(queue, FifoQueue) for queue in queues])

@@ -4,22 +4,23 @@ from aoiemu.exact.shares import shares
 from aoiemu.model.arrivals import ListedArrivals, PeriodicArrivals
 from aoiemu.model.queues import FifoQueue
 from aoiemu.model.scenario import Client, Scenario, gets_packet_every_frame
+from aoiemu.model.topology import topology_of
 
 
 def capacity(scenario: Scenario) -> float:
     """The most transmissions that survive the medium in a slot, on average, under any policy."""
     if scenario.reception is None:
-        return scenario.topology.most
-    chances = scenario.reception[: len(scenario.topology.links)]
+        return topology_of(scenario).most
+    chances = scenario.reception[: len(topology_of(scenario).links)]
     return max(1e-30, *(count * chance for count, chance in enumerate(chances, 1)))
 
 
 def instability(scenario: Scenario, *, randomized: bool) -> str | None:
     """Why a backlog will grow without limit, or None if no such reason is known."""
-    p, budget = scenario.topology.p, capacity(scenario)
+    p, budget = topology_of(scenario).p, capacity(scenario)
     fifo = {  # by the link that the queue feeds
         route[0]: client
-        for route, client in zip(scenario.topology.routes, scenario.clients, strict=True)
+        for route, client in zip(topology_of(scenario).routes, scenario.clients, strict=True)
         if client.queue == FifoQueue() and not isinstance(client.arrivals, ListedArrivals)
     }
     slots = scenario.slots_per_frame

@@ -15,6 +15,7 @@ from aoiemu.inspection.records import logged_policy, record_of
 from aoiemu.model.channels import state_names
 from aoiemu.model.scenario import Scenario
 from aoiemu.model.streams import POLICY, Streams
+from aoiemu.model.topology import topology_of
 from aoiemu.notebook import option
 from aoiemu.policies.agent import AgentPolicy
 from aoiemu.policies.base import ResolvedPolicy, blame
@@ -78,7 +79,7 @@ def account_of(reader: LogReader, frame: int, slot: int, policy: PolicyLike | No
     scenario = reader.scenario
     resolved = (given := logged_policy(reader, policy)) and given.adapted(scenario)
     ledger, knowledge, events = _replay(reader, frame, slot, resolved)
-    topology = scenario.topology
+    topology = topology_of(scenario)
     picks = [ledger.link_of(e) for e in events if isinstance(e, schema.Decision | schema.EmptyPoll)]
     ends = {ledger.link_of(event): event for event in events if isinstance(event, _ENDS)}
     idle = next((event for event in events if isinstance(event, schema.Idle)), None)
@@ -169,19 +170,19 @@ def _replay(
             knowledge.accounts.spend(ledger.link_of(event))
         elif type(event) is schema.Feedback and not event.collided:
             link, now = ledger.link_of(event), (reached - 1) * scenario.slots_per_frame + event.slot
-            delay = scenario.clients[scenario.topology.links[link].client].feedback.delay
+            delay = scenario.clients[topology_of(scenario).links[link].client].feedback.delay
             knowledge.learn(link, event.packet, now - delay, event.ack)
     if reached < frame:
         raise InputError(f"{reader.path} is partial, and stops in frame {reached}")
     knowledge.slot = slot
     for edge, state in ledger.seen.items():
-        if state not in state_names(scenario.topology.edges[edge].channel):
+        if state not in state_names(topology_of(scenario).edges[edge].channel):
             raise InputError(f"{reader.path} has a channel in the unknown state {brief(state)}")
         knowledge.observe(edge, state)
     for link, energy in ledger.energy.items():
         if knowledge.accounts:
-            knowledge.accounts.energy[scenario.topology.links[link].client] = energy
-    for link in range(len(scenario.topology.links)):
+            knowledge.accounts.energy[topology_of(scenario).links[link].client] = energy
+    for link in range(len(topology_of(scenario).links)):
         knowledge.in_flight[link] = ledger.in_flight[link]
         if packets := ledger.packets(link):
             knowledge.next_packet[link], knowledge.queues[link] = packets[0], deque(packets)
@@ -207,7 +208,7 @@ def _values(
         notes.append(f"{policy.name} fails in this slot: {blame(error)}")
         return {}
     if silent := sorted(set(knowledge.candidates).difference(links)):
-        listed = first_few([scenario.topology.names[link] for link in silent], 10)
+        listed = first_few([topology_of(scenario).names[link] for link in silent], 10)
         notes.append(f"Holding back: {listed}.")
     return dict(zip(links, values, strict=True))
 
@@ -217,7 +218,7 @@ def _agents_pick(scenario: Scenario, agent: AgentPolicy, knowledge: Knowledge) -
         picks = agent.started(scenario, knowledge, Streams(scenario.seed, 0).open(POLICY)).select()
     except Exception as error:
         return f"{agent.name} fails in this slot: {blame(error)}"
-    listed = first_few([scenario.topology.names[link] for link in picks], 10)
+    listed = first_few([topology_of(scenario).names[link] for link in picks], 10)
     return f"{agent.name} picks client {listed} here." if picks else f"{agent.name} idles here."
 
 
@@ -236,7 +237,7 @@ def _chances(
 
 
 def _kept_out(scenario: Scenario, picks: list[int], waiting: Collection[int]) -> dict[int, str]:
-    topology, found = scenario.topology, {}
+    topology, found = topology_of(scenario), {}
     taken = defaultdict[int, list[str]](list)
     for link in picks:
         for limit in topology.limits_on[link]:

@@ -127,14 +127,14 @@ BuiltInChannel = BernoulliChannel | GilbertElliottChannel | RecordedChannel | Ma
 
 
 def long_run_p(channel: Any) -> float:
-    return channel.law.long_run_p if isinstance(channel, ManyStateChannel) else float(channel.p)
+    return channel._law.long_run_p if isinstance(channel, ManyStateChannel) else float(channel.p)
 
 
 def markov_law(channel: object) -> MarkovLaw | None:
     """Of a channel that has states. A Gilbert-Elliott channel's first is the good one."""
     if isinstance(channel, GilbertElliottChannel):
         return law_of_two(channel.chain)
-    return channel.law if isinstance(channel, ManyStateChannel) else None
+    return channel._law if isinstance(channel, ManyStateChannel) else None
 
 
 def state_names(channel: object) -> list[str]:
@@ -150,7 +150,7 @@ def outcome_blocks(
     """Any channel's outcomes, in blocks of the two_state flags of each slot."""
     rng = streams.open(CHANNEL, number)
     if isinstance(channel, ManyStateChannel):
-        yield from channel.law.blocks(streams.open(STATES, number), rng)
+        yield from channel._law.blocks(streams.open(STATES, number), rng)
         return
     if isinstance(channel, BuiltInChannel):
         yield from channel.blocks(rng)

@@ -14,6 +14,7 @@ from aoiemu.model.costs import LinearCost
 from aoiemu.model.parts import KINDS, AbsentPart, describe_part, from_table, is_built_in
 from aoiemu.model.routes import Hop, channel_of
 from aoiemu.model.scenario import Client, Scenario, check_client_count
+from aoiemu.model.topology import topology_of
 
 SCENARIO_KEYS = tuple(field.name for field in fields(Scenario) if field.name != "clients")
 CLIENT_KEYS = tuple(field.name for field in fields(Client))
@@ -144,7 +145,7 @@ def vary(scenario: Scenario, changes: Mapping[str, object]) -> Scenario:
         for index in chosen:
             with within(f"client {clients[index].name}"):
                 clients[index] = _vary_client(clients[index], path, value)
-    if located and scenario.topology.has_relays:
+    if located and topology_of(scenario).has_relays:
         clients = _sharing_changes(scenario.clients, clients)
     own: dict[str, Any] = {key: value for key, value in changes.items() if key in SCENARIO_KEYS}
     return replace(scenario, clients=clients, **own) if changes else scenario

@@ -76,10 +76,10 @@ class MarkovChannel:
                 if abs(math.fsum(checked) - 1) > 1e-9:
                     raise InputError(f"it sums to {math.fsum(checked):.10g}, and not to 1")
         checks.settle(self, transitions=tuple(transitions), p=p)
-        checks.probability("its long-run success probability", self.law.long_run_p)
+        checks.probability("its long-run success probability", self._law.long_run_p)
 
     @property
-    def law(self) -> MarkovLaw:
+    def _law(self) -> MarkovLaw:
         return _law(self.transitions, self.p)
 
 
@@ -109,7 +109,7 @@ class RayleighChannel:
         _quantised(self)
 
     @property
-    def law(self) -> MarkovLaw:
+    def _law(self) -> MarkovLaw:
         return _quantised(self)
 
 

@@ -7,6 +7,7 @@ from itertools import accumulate
 from typing import Any, NamedTuple
 
 from aoiemu.model.scenario import Scenario
+from aoiemu.model.topology import topology_of
 
 
 class Groups(NamedTuple):
@@ -21,7 +22,7 @@ class Groups(NamedTuple):
 
 def groups_of(scenario: Scenario, *, scheduled: bool) -> Groups:
     """Where nobody schedules, `reception` takes the place of the limit on all links."""
-    topology = scenario.topology
+    topology = topology_of(scenario)
     limits = topology.binding_limits if scheduled else topology.limits
     on: list[list[int]] = [[] for _ in topology.links]
     for group, limit in enumerate(limits):

@@ -19,7 +19,7 @@ from aoiemu.model.routes import (
     checked_conflicts,
     checked_route,
 )
-from aoiemu.model.topology import Topology
+from aoiemu.model.topology import topology_of
 
 _EVERY_FRAME, _LATEST, _PERFECT = EveryFrameArrivals(), LatestQueue(), Feedback()
 _LINEAR = LinearCost()
@@ -148,12 +148,8 @@ class Scenario:
             if self.polling and client.battery:
                 raise InputError(f"client {client.name}: a battery cannot be combined with polling")
         if self.conflicts or self.interference or any(client.via for client in self.clients):
-            self.topology.limits  # noqa: B018  # building them checks the routes and the names
+            topology_of(self).limits  # noqa: B018  # building them checks the routes and the names
             _check_relays_combine(self)
-
-    @cached_property
-    def topology(self) -> Topology:
-        return Topology(self)
 
     @property
     def slots(self) -> int:
@@ -213,7 +209,7 @@ def _checked_reception(given: object) -> tuple[float, ...]:
 
 def _check_relays_combine(scenario: Scenario) -> None:
     """The base station follows what relays hold by their feedback, and packets stay in order."""
-    if not scenario.topology.has_relays:
+    if not topology_of(scenario).has_relays:
         return
     if scenario.polling:
         raise InputError("polling cannot be combined with relays")

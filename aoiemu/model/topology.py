@@ -193,5 +193,13 @@ class Topology:
         return None
 
 
+def topology_of(scenario: "Scenario") -> Topology:
+    """It is worked out once, and kept with the scenario."""
+    if "_topology" not in vars(scenario):
+        vars(scenario)["_topology"] = Topology(scenario)
+    found: Topology = vars(scenario)["_topology"]
+    return found
+
+
 def _hop_name(ends: tuple[str, str]) -> str:
     return "the hop between {} and {}".format(*map(node_name, ends))

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator
 
 from aoiemu.model.scenario import Scenario, is_constrained
+from aoiemu.model.topology import topology_of
 
 
 def throughput_debt(frame: int, required: float, deliveries: int) -> float:
@@ -18,7 +19,7 @@ class Accounts:
     """Lists are by client. Debts stay as they were when the frame began."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._clients, self._links = scenario.clients, scenario.topology.links
+        self._clients, self._links = scenario.clients, topology_of(scenario).links
         self.energy = [int(client.battery is None) for client in self._clients]
         """A client without a battery always has the one unit that it needs."""
         self.throughput_debt = [0.0] * len(self._clients)

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from aoiemu.errors import InputError, brief
 from aoiemu.model.medium import groups_of
 from aoiemu.model.scenario import Scenario
+from aoiemu.model.topology import topology_of
 from aoiemu.policies.base import Decider, ResolvedPolicy
 from aoiemu.policies.inputs import steady_inputs
 from aoiemu.policies.knowledge import Knowledge
@@ -35,7 +36,7 @@ def default_inputs(scenario: Scenario, *, scheduled: bool) -> tuple[str, ...]:
 
 def acts_in_flags(scenario: Scenario, *, scheduled: bool) -> bool:
     """Is an action a flag for each link, and not one link's index?"""
-    return scenario.topology.most > 1 or not scheduled
+    return topology_of(scenario).most > 1 or not scheduled
 
 
 def masks_of(may_send: NDArray[np.bool_], *, in_flags: bool) -> NDArray[np.bool_]:
@@ -71,7 +72,7 @@ class AgentPolicy(ResolvedPolicy):
 
     def vet(self, scenario: Scenario) -> None:
         super().vet(scenario)
-        if (links := len(scenario.topology.links)) != self.links:
+        if (links := len(topology_of(scenario).links)) != self.links:
             raise InputError(f"it was made for {self.links:,} links, and here there are {links:,}")
 
     def act(self, shown: NDArray[np.float64], may_send: NDArray[np.bool_], step: int) -> Any:

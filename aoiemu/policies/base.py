@@ -13,6 +13,7 @@ from aoiemu.exact.requirements import runaway_cost
 from aoiemu.exact.stability import instability
 from aoiemu.model.features import EMULATOR_HANDLES, Features, unhandled
 from aoiemu.model.scenario import Scenario, own_parts
+from aoiemu.model.topology import topology_of
 from aoiemu.policies.knowledge import Knowledge
 
 
@@ -106,7 +107,7 @@ class ResolvedPolicy:
 
 def needs_a_medium(scenario: Scenario, policy: ResolvedPolicy) -> bool:
     """False where one client at a time is sent a packet, and its channel alone decides."""
-    topology = scenario.topology
+    topology = topology_of(scenario)
     is_simple = topology.most == 1 and not topology.has_relays and policy.is_scheduled
     return not is_simple or scenario.polling or scenario.reception is not None
 

@@ -12,6 +12,7 @@ from aoiemu.errors import PolicyError
 from aoiemu.exact.assumptions import NotApplicable
 from aoiemu.exact.shares import Floats
 from aoiemu.model.scenario import Scenario
+from aoiemu.model.topology import topology_of
 from aoiemu.policies.base import ResolvedPolicy, blame
 from aoiemu.policies.cyclic import CyclicPolicy
 from aoiemu.policies.inputs import (
@@ -36,7 +37,7 @@ class ByAge:
     """The priorities of lone packets, which are new unless a state says otherwise."""
 
     def __init__(self, scenario: Scenario, policy: PriorityPolicy) -> None:
-        self._names, self._policy = scenario.topology.names, policy
+        self._names, self._policy = topology_of(scenario).names, policy
         fixed = {
             name: FIXED_INPUTS[name](scenario) for name in policy.inputs if name in FIXED_INPUTS
         }

@@ -6,6 +6,7 @@ import numpy as np
 
 from aoiemu.model.medium import groups_of
 from aoiemu.model.scenario import Scenario
+from aoiemu.model.topology import topology_of
 from aoiemu.policies.base import Decider, ResolvedPolicy
 from aoiemu.policies.knowledge import Knowledge
 from aoiemu.policies.selection import take_in_turn
@@ -23,7 +24,7 @@ class CyclicPolicy(ResolvedPolicy):
             nonlocal turn, slots_done
             while slots_done < knowledge.now:  # it is not asked while nothing waits
                 taken = take_in_turn(groups, turn, picks)
-                turn, slots_done = (turn + taken) % len(scenario.topology.links), slots_done + 1
+                turn, slots_done = (turn + taken) % len(topology_of(scenario).links), slots_done + 1
             return sorted(link for link in picks[:taken] if link in knowledge.candidates)
 
         return Decider(select)

@@ -25,6 +25,7 @@ from aoiemu.exact.solver import (
 )
 from aoiemu.model.channels import markov_law
 from aoiemu.model.scenario import Scenario
+from aoiemu.model.topology import topology_of
 from aoiemu.model.totals import ewsaoi_of
 from aoiemu.policies.base import ResolvedPolicy
 from aoiemu.policies.by_age import ByAge, require_state_inputs
@@ -163,7 +164,7 @@ def _as_priorities(
 
 def _variants(scenario: Scenario, policy: PriorityPolicy) -> list[list[dict[str, Any]]]:
     """For each link: a new packet, in each slot, channel state and end of its battery's range."""
-    topology, found = scenario.topology, []
+    topology, found = topology_of(scenario), []
     for link, p in zip(topology.links, topology.p, strict=True):
         law, battery = (
             markov_law(topology.edges[link.edge].channel),

@@ -10,30 +10,31 @@ from aoiemu.model.channels import markov_law
 from aoiemu.model.costs import cost_at
 from aoiemu.model.queues import NoQueue
 from aoiemu.model.scenario import Client, Scenario, gets_packet_every_frame, holds_one_packet
+from aoiemu.model.topology import topology_of
 
 Input = Callable[[Scenario], Sequence[Any]]
 
 
 def _of_client(value: Callable[[Client], Any]) -> Input:
-    return lambda s: [value(s.clients[link.client]) for link in s.topology.links]
+    return lambda s: [value(s.clients[link.client]) for link in topology_of(s).links]
 
 
 # The inputs that a priority function may name, for each link. docs/policies.md explains each.
 FIXED_INPUTS: dict[str, Input] = {
-    "p": lambda s: s.topology.p,
+    "p": lambda s: topology_of(s).p,
     "weight": _of_client(lambda client: client.weight),
-    "p_frame": lambda s: [frame_success(p, s.slots_per_frame) for p in s.topology.p],
+    "p_frame": lambda s: [frame_success(p, s.slots_per_frame) for p in topology_of(s).p],
     "arrival_rate": _of_client(lambda client: float(client.arrivals.rate)),
     "best_share": best_shares,
     "expires": lambda s: [
         link.hop == 1 and isinstance(s.clients[link.client].queue, NoQueue)
-        for link in s.topology.links
+        for link in topology_of(s).links
     ],
-    "index": lambda s: [link.client for link in s.topology.links],
-    "slots_per_frame": lambda s: [s.slots_per_frame] * len(s.topology.links),
-    "hop": lambda s: [link.hop for link in s.topology.links],
-    "hops": lambda s: [link.hops for link in s.topology.links],
-    "client_count": lambda s: [len(s.clients)] * len(s.topology.links),
+    "index": lambda s: [link.client for link in topology_of(s).links],
+    "slots_per_frame": lambda s: [s.slots_per_frame] * len(topology_of(s).links),
+    "hop": lambda s: [link.hop for link in topology_of(s).links],
+    "hops": lambda s: [link.hops for link in topology_of(s).links],
+    "client_count": lambda s: [len(s.clients)] * len(topology_of(s).links),
     "price": _of_client(lambda client: client.price),
 }
 AGE_INPUTS: dict[str, Callable[[Scenario], Sequence[Callable[[int], float]]]] = {
@@ -66,7 +67,7 @@ FIRST_INPUTS = (
 
 def steady_inputs(scenario: Scenario, *, scheduled: bool) -> dict[str, Sequence[Any]]:
     """Those that could change, but here are always the same for a link that may be picked."""
-    clients, topology = scenario.clients, scenario.topology
+    clients, topology = scenario.clients, topology_of(scenario)
     hidden = scenario.polling and scheduled
     single = all(map(holds_one_packet, clients))
     fresh = all(gets_packet_every_frame(c) or isinstance(c.queue, NoQueue) for c in clients)

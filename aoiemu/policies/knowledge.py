@@ -9,6 +9,7 @@ from aoiemu.exact.index_tables import IndexTables
 from aoiemu.exact.playbook import place_on
 from aoiemu.model.scenario import Scenario, has_accounts, renews_in_lockstep
 from aoiemu.model.streams import Streams
+from aoiemu.model.topology import topology_of
 from aoiemu.model.two_state import state_index
 from aoiemu.policies.accounts import Accounts
 from aoiemu.policies.beliefs import Observed, beliefs_about
@@ -27,7 +28,7 @@ class Knowledge:
     """
 
     def __init__(self, scenario: Scenario, replication: int, *, scheduled: bool = True) -> None:
-        self._scenario, self._links = scenario, scenario.topology.links
+        self._scenario, self._links = scenario, topology_of(scenario).links
         count = len(self._links)
         self._lockstep, self._blind = renews_in_lockstep(scenario), scenario.polling and scheduled
         self.frame = 0
@@ -48,7 +49,7 @@ class Knowledge:
         # The freshest packet that each link's far end is known to have held as the frame began.
         self._held = [1 - scenario.clients[link.client].initial_age for link in self._links]
         self._acknowledged: list[tuple[int, int]] = []
-        self._beliefs_by_hop = beliefs_about(scenario.topology)
+        self._beliefs_by_hop = beliefs_about(topology_of(scenario))
 
     @property
     def now(self) -> int:
@@ -157,7 +158,7 @@ class Knowledge:
         return [draw(link, now, self._attempts[link], self._successes[link]) for link in links]
 
     def _beliefs(self, links: Sequence[int]) -> list[float]:
-        now, p, known = self.now, self._scenario.topology.p, self._beliefs_by_hop
+        now, p, known = self.now, topology_of(self._scenario).p, self._beliefs_by_hop
         beliefs = ((link, known.get(self._links[link].edge)) for link in links)
         return [belief.chance(now) if belief else p[link] for link, belief in beliefs]
 

@@ -11,6 +11,7 @@ from aoiemu.exact.problem import SOLVER_HANDLES, Problem
 from aoiemu.exact.solver import optimum
 from aoiemu.model.features import Features
 from aoiemu.model.scenario import Scenario
+from aoiemu.model.topology import topology_of
 from aoiemu.policies.base import Decider, ResolvedPolicy
 from aoiemu.policies.knowledge import Knowledge
 
@@ -34,7 +35,7 @@ class OptimalPolicy(ResolvedPolicy):
             raise NotApplicable(f"the dynamic program {error}") from None
 
     def start(self, scenario: Scenario, knowledge: Knowledge, rng: np.random.Generator) -> Decider:
-        book, everyone = self.playbook(scenario), range(len(scenario.topology.links))
+        book, everyone = self.playbook(scenario), range(len(topology_of(scenario).links))
         book = book._replace(
             axes=[dict(zip(AXES.names or (), row, strict=True)) for row in book.axes.tolist()]
         )

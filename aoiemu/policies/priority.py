@@ -17,6 +17,7 @@ from aoiemu.model.features import features_of
 from aoiemu.model.limits import MAX_SEARCHED_LINKS
 from aoiemu.model.medium import groups_of
 from aoiemu.model.scenario import Scenario, holds_one_packet
+from aoiemu.model.topology import topology_of
 from aoiemu.policies.base import Decider, ResolvedPolicy, fields_of
 from aoiemu.policies.inputs import AGE_INPUTS, COUNTED_INPUTS, DRAWN_INPUTS, FIRST_INPUTS, INPUTS
 from aoiemu.policies.knowledge import Knowledge
@@ -75,8 +76,12 @@ class PriorityPolicy(ResolvedPolicy):
             AGE_INPUTS[name](scenario)
         if "exact_index" in self.inputs:
             IndexTables(scenario)
-        links = len(scenario.topology.links)
-        if self.highest_total and scenario.topology.binding_limits and links > MAX_SEARCHED_LINKS:
+        links = len(topology_of(scenario).links)
+        if (
+            self.highest_total
+            and topology_of(scenario).binding_limits
+            and links > MAX_SEARCHED_LINKS
+        ):
             raise InputError(
                 f"the set with the highest total is found among up to {MAX_SEARCHED_LINKS} links "
                 f"that conflict, and here there are {links:,}"
@@ -113,7 +118,7 @@ class PriorityPolicy(ResolvedPolicy):
 
     def scorer(self, scenario: Scenario, knowledge: Knowledge) -> Scorer:
         formula, columns = self.formula, [knowledge.column(name) for name in self.inputs]
-        names, is_trusted = scenario.topology.names, self.code is None and not self._holds_back
+        names, is_trusted = topology_of(scenario).names, self.code is None and not self._holds_back
 
         def score(links: list[int]) -> tuple[list[int], list[Any]]:
             scores = list(map(formula, *[column(links) for column in columns]))
@@ -132,12 +137,12 @@ class PriorityPolicy(ResolvedPolicy):
         """Is a waiting client's priority sure not to change within a frame?"""
         return (
             {"slot", "belief", "energy", *COUNTED_INPUTS, *DRAWN_INPUTS}.isdisjoint(self.inputs)
-            and not (scenario.polling or scenario.topology.has_relays)
+            and not (scenario.polling or topology_of(scenario).has_relays)
             and all(holds_one_packet(c) and c.feedback.is_perfect for c in scenario.clients)
         )
 
     def start(self, scenario: Scenario, knowledge: Knowledge, rng: np.random.Generator) -> Decider:
-        if scenario.topology.most == 1 and not self.highest_total:
+        if topology_of(scenario).most == 1 and not self.highest_total:
             return Decider(self._one_link(scenario, knowledge))
         score, take = self.scorer(scenario, knowledge), self.taker(scenario)
         return Decider(lambda: take(*score(sorted(knowledge.candidates))))
@@ -164,7 +169,7 @@ class PriorityPolicy(ResolvedPolicy):
         """The same as `taker`, without sorting, and keeping the priorities while they hold."""
         score, waiting = self.scorer(scenario, knowledge), knowledge.candidates
         reusable = self.holds_for_a_frame(scenario)
-        count = len(scenario.topology.links)
+        count = len(topology_of(scenario).links)
         contenders = shortlister(scenario, knowledge, self.formula, self.inputs)
         links: list[int] = []
         scores: list[Any] = []

@@ -15,6 +15,7 @@ from aoiemu.exact.stability import instability
 from aoiemu.model.medium import groups_of
 from aoiemu.model.scenario import Scenario
 from aoiemu.model.streams import one_by_one
+from aoiemu.model.topology import topology_of
 from aoiemu.policies.base import Decider, ResolvedPolicy
 from aoiemu.policies.knowledge import Knowledge
 from aoiemu.policies.selection import take_by_draws, take_by_shares
@@ -37,7 +38,7 @@ class RandomizedPolicy(ResolvedPolicy):
 
     def draws_by_shares(self, scenario: Scenario) -> bool:
         """Not needed for one link a slot, unless budgets leave some slots unused."""
-        is_plain = scenario.topology.most == 1 and math.fsum(self.shares(scenario)) > 1 - 1e-9
+        is_plain = topology_of(scenario).most == 1 and math.fsum(self.shares(scenario)) > 1 - 1e-9
         return self.meets_its_shares(scenario) and not is_plain
 
     def vet(self, scenario: Scenario) -> None:

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from aoiemu.model.scenario import Scenario, has_accounts, renews_in_lockstep
+from aoiemu.model.topology import topology_of
 from aoiemu.policies import formulas
 from aoiemu.policies.knowledge import Knowledge
 
@@ -19,7 +20,7 @@ def shortlister(
     scenario: Scenario, knowledge: Knowledge, formula: Callable[..., Any], inputs: tuple[str, ...]
 ) -> Callable[[], list[int]]:
     """Call it as a frame begins, if every link waits. Where it is not safe, it lists them all."""
-    everyone, slots = list(range(len(scenario.topology.links))), scenario.slots_per_frame
+    everyone, slots = list(range(len(topology_of(scenario).links))), scenario.slots_per_frame
     is_large = len(everyone) >= _FEWEST_LINKS_A_SLOT * slots**2
     is_plain = renews_in_lockstep(scenario) and not (scenario.polling or has_accounts(scenario))
     if not (is_large and is_plain and any(formula is each for each in _RISING)):

@@ -12,7 +12,7 @@ import numpy as np
 
 from aoiemu.errors import InputError, brief, first_few
 from aoiemu.model.scenario import Scenario, has_age_costs
-from aoiemu.model.topology import Limit, Topology
+from aoiemu.model.topology import Limit, Topology, topology_of
 from aoiemu.policies.base import Decider, ResolvedPolicy, fields_of
 from aoiemu.policies.inputs import FIXED_INPUTS, INPUTS, steady_inputs
 from aoiemu.policies.knowledge import Knowledge
@@ -91,7 +91,7 @@ class StatefulPolicy(ResolvedPolicy):
 
     def start(self, scenario: Scenario, knowledge: Knowledge, rng: np.random.Generator) -> Decider:
         # Each run gets its own instance, so that nothing leaks between replications.
-        code, topology = self.code, scenario.topology
+        code, topology = self.code, topology_of(scenario)
         policy: Any = code() if isinstance(code, type | functools.partial) else copy.deepcopy(code)
         view = viewer(scenario, knowledge, rng)
 
@@ -104,7 +104,7 @@ class StatefulPolicy(ResolvedPolicy):
 def viewer(
     scenario: Scenario, knowledge: Knowledge, rng: np.random.Generator
 ) -> Callable[[], PolicyView]:
-    topology = scenario.topology
+    topology = topology_of(scenario)
     everyone = range(len(topology.links))
     fixed: dict[str, Any] = {
         name: tuple(values(scenario))

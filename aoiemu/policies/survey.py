@@ -13,6 +13,7 @@ from aoiemu.exact.requirements import check_feasible
 from aoiemu.exact.shares import frame_success, shares
 from aoiemu.model.features import PAPER
 from aoiemu.model.scenario import Scenario
+from aoiemu.model.topology import topology_of
 from aoiemu.model.totals import ewsaoi_of, objective_of
 from aoiemu.policies.formulas import whittle
 
@@ -91,7 +92,7 @@ def survey(network: Scenario, ages: Sequence[int], charge: float | None) -> Surv
         relaxed_bound=attempt("relaxed_bound", relaxed_bound),
         guarantees=guarantees,
         long_run={name: _long_run(network, each) for name, each in ages_by_policy.items() if each},
-        shares=dict(zip(network.topology.names, shares(network), strict=True)),
+        shares=dict(zip(topology_of(network).names, shares(network), strict=True)),
         steady_state=SteadyState(*steady_state) if steady_state else None,
         decoupled=attempt("decoupled", lambda _: _decoupled(network, ages, charge)) or {},
         charge=charge,

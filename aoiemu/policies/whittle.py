@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from aoiemu.model.scenario import Scenario, has_age_costs
+from aoiemu.model.topology import topology_of
 from aoiemu.policies.formulas import whittle
 from aoiemu.policies.priority import PriorityPolicy
 
@@ -11,7 +12,7 @@ from aoiemu.policies.priority import PriorityPolicy
 @dataclass(frozen=True)
 class WhittlePolicy(PriorityPolicy):
     def adapted(self, scenario: Scenario) -> Self:
-        if scenario.topology.observed or has_age_costs(scenario):
+        if topology_of(scenario).observed or has_age_costs(scenario):
             return replace(self, function=whittle_with_costs)
         if any(client.price for client in scenario.clients):
             return replace(self, function=whittle_with_prices)

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from aoiemu.analysis.means import Band, band_of
 from aoiemu.errors import InputError
-from aoiemu.study.estimates import Estimator, paired
+from aoiemu.study.estimates import Estimator
 from aoiemu.study.plan import Study
 
 
@@ -31,15 +31,13 @@ def curves_of(study: Study, estimator: Estimator) -> dict[str, Curves]:
         if not own.has_cost:
             continue
         frames = study.recording.checkpoints(estimator.scenario.frames)
-        sums, regret = own.columns["curve"], None
-        if (baseline := samples.get(study.baseline)) and baseline.has_cost:
-            regret = paired(own, sums, baseline, baseline.columns["curve"])
+        sums, regrets = own.columns["curve"], estimator.regrets(label)
         count, level = len(estimator.scenario.clients), study.confidence
         within = np.diff(sums, prepend=0) / (count * np.diff(frames, prepend=0))
         found[label] = Curves(
             frames,
             band_of(within, level),
             band_of(sums / (count * frames), level),
-            band_of(regret / count, level) if regret is not None and len(regret) else None,
+            None if regrets is None else band_of(regrets, level),
         )
     return found

@@ -2,12 +2,15 @@
 
 from aoiemu.model.features import PAPER, features_of
 from aoiemu.model.scenario import Scenario
+from aoiemu.model.topology import topology_of
 
 
 def rough_seconds(scenario: Scenario, compiled: bool) -> float:
     """For one replication."""
-    links = len(scenario.topology.links)
-    sent = min(scenario.topology.most, links if scenario.topology.limits == () else 1 + links // 4)
+    links = len(topology_of(scenario).links)
+    sent = min(
+        topology_of(scenario).most, links if topology_of(scenario).limits == () else 1 + links // 4
+    )
     if compiled:
         is_shortlisted = sent == 1 and not features_of(scenario).keys() - PAPER  # most likely
         looked_at = min(links, 150) if is_shortlisted else links

@@ -8,7 +8,7 @@ import numpy as np
 
 from aoiemu.analysis.means import Mean, average, mean_of
 from aoiemu.analysis.objectives import Constraint, constraints_of
-from aoiemu.model.figures import FIGURES, Values
+from aoiemu.model.figures import FIGURES, Values, figure_named
 from aoiemu.model.scenario import Scenario
 from aoiemu.study.plan import Point, Study
 from aoiemu.study.samples import Samples
@@ -111,6 +111,27 @@ class Estimator:
         differences = paired(self.samples[label], mine, self.samples[baseline], theirs)
         return mean_of(differences, self._study.confidence)
 
+    def regrets(self, label: str) -> Values | None:
+        """For each replication and point of its curve: the cost so far, minus the baseline's."""
+        own, baseline = self.samples[label], self.samples.get(self._study.baseline)
+        if not (baseline and baseline.has_cost and own.has_cost):
+            return None
+        sums = cast(Values, paired(own, own.columns["curve"], baseline, baseline.columns["curve"]))
+        return sums / len(self.scenario.clients) if len(sums) else None
+
+    def regret(self, label: str) -> Mean | None:
+        regrets = self.regrets(label)
+        return None if regrets is None else mean_of(regrets[:, -1], self._study.confidence)
+
+    def _worst(self, label: str) -> int:
+        """By the study's figure, or by EWSAoI if no run has that."""
+        values = self.values(label, self._study.figure)
+        if values is None or np.isnan(values).all():
+            return int(np.argmax(cast(Values, self.values(label, "ewsaoi"))))
+        return int(
+            np.nanargmax(-values if figure_named(self._study.figure).more_is_better else values)
+        )
+
     def estimate(self, label: str) -> Estimate:
         samples, cell, scenario = self.samples[label], self._point.cells[label], self.scenario
         ewsaoi, gap = (
@@ -123,7 +144,6 @@ class Estimator:
             for key in ("stderr", "ci_low", "ci_high")
         }
         ages = map(average, cast(Values, samples.by_client(scenario, "mean_age")).T)
-        worst = np.argmax(cast(Values, self.values(label, "ewsaoi")))
         return Estimate(
             **means,
             runs=len(samples),
@@ -132,7 +152,7 @@ class Estimator:
             ci_low=ewsaoi.ci_low,
             ci_high=ewsaoi.ci_high,
             difference=gap.value if gap else None,
-            worst_replication=int(samples.replications[worst]),
+            worst_replication=int(samples.replications[self._worst(label)]),
             engine=cell.engine,
             mean_age=cast(dict[str, float], dict(zip(scenario.names, ages, strict=True))),
             constraints=constraints_of(scenario, samples.totals),

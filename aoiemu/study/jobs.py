@@ -7,6 +7,7 @@ import numpy as np
 
 from aoiemu.model.recording import Recording
 from aoiemu.model.scenario import Scenario
+from aoiemu.model.topology import topology_of
 from aoiemu.policies.base import ResolvedPolicy
 from aoiemu.study.effort import rough_seconds
 from aoiemu.study.plan import Cell
@@ -35,7 +36,7 @@ class Job:
         missing = np.setdiff1d(np.arange(self.runs), done, assume_unique=True)
         seconds, clients = (
             rough_seconds(self.scenario, compiled and not called),
-            len(self.scenario.topology.links),
+            len(topology_of(self.scenario).links),
         )
         values = clients + recording.points / 20  # a client has about twenty totals
         needed = len(missing) * max(seconds / _TASK_SECONDS, values / _TASK_VALUES)

@@ -12,6 +12,7 @@ const SHADES = {
 const ROWS = ["idle", "empty poll", "collided", "lost", "relayed", "delivered"].filter(
   (row) => ["idle", "lost", "delivered"].includes(row) || run.counts[row].some(Boolean));
 const TIMELINE_HEIGHT = ROWS.length * (run.slots.some(([sends]) => sends.length > 1) ? 36 : 28);
+const hasSlotMarks = (range) => isDetailed(range) && (range[1] - range[0]) * T <= MOST_SLOT_MARKS;
 
 function shortened(name, length) {
   const letters = Array.from(name);
@@ -113,7 +114,7 @@ function drawChart(element, lanes, range) {
   const laneHeight = Math.max(16, Math.min(190, 620 / Math.max(1, lanes.length)));
   const inner = Math.max(1, lanes.length) * laneHeight + GAP + TIMELINE_HEIGHT;
   const ages = ageLanes(lanes, range, laneHeight);
-  const marked = isDetailed(range) && (range[1] - range[0]) * T <= MOST_SLOT_MARKS;
+  const marked = hasSlotMarks(range);
   const width = element.clientWidth - MARGIN.l - MARGIN.r;
   const timeline = marked ? slotMarks(lanes, range, ages.base, width) : shareBands(range);
   const still = { fixedrange: true, zeroline: false, ticklabelstandoff: 4 };

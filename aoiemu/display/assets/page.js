@@ -38,11 +38,12 @@ async function showRange([from, to]) {
   const detail = `frames ${number(run.window[0])} to ${number(run.window[1])}`;
   const notes = [
     isDetailed(state.range)
-      ? "Exact ages." + ((to - from) * T <= MOST_SLOT_MARKS ? " × marks a transmission that was lost or collided." : " Zoom in for single slots.")
+      ? "Exact ages." + (hasSlotMarks(state.range) ? "" : " Zoom in for single slots.")
       : `Overview: the highest age in each ${number(run.binFrames)} frames. Single slots are held for ${detail}; aoiemu view --frames chooses others.`,
   ];
   if (state.chosen.size < run.names.length) notes.push(`Showing ${state.chosen.size} of ${number(run.names.length)} clients.`);
   byId("mode").textContent = notes.join(" ");
+  showLegend();
   await drawChart(byId("chart"), chosenLanes(), state.range);
   showDetails(state.kept);
 }
@@ -95,12 +96,31 @@ function showDetails(time) {
   const title = exact ? `Frame ${number(frame)}, slot ${(slot % T) + 1}` : `Frames ${number(start)} to ${number(end - 1)}`;
   const lines = exact ? describeSlot(slot) : [OUTCOMES.filter((kind) => run.counts[kind][bin]).map((kind) => `${number(run.counts[kind][bin])} ${kind}`).join(", ")];
   const picked = exact ? run.slots[slot][0].map(([, link]) => clientOf(link)) : [];
+  const columns = Object.entries(exact ? slotColumns(frame, slot) : { "highest age": (lane) => run.peaks[lane][bin] });
   const rows = chosenLanes().map((lane) => {
-    const name = run.clients[lane].name, age = exact ? ageAt(lane, frame) : run.peaks[lane][bin];
-    return make("tr", picked.includes(name) ? "picked" : "", make("td", "", name), make("td", "", number(age)));
+    const name = run.clients[lane].name, cells = columns.map(([, valueOf]) => valueOf(lane));
+    return make("tr", picked.includes(name) ? "picked" : "", make("td", "", name), ...cells.map((cell) => make("td", "", cell < 0 ? "" : number(cell))));
   });
-  const head = make("tr", "", make("th", "", "client"), make("th", "", exact ? "age (frames)" : "highest age"));
-  byId("details").replaceChildren(make("h3", "", title), ...lines.map((line) => make("p", "", line)), make("table", "", head, ...rows));
+  const head = make("tr", "", make("th", "", "client"), ...columns.map(([heading]) => make("th", "", heading)));
+  const key = exact ? [make("p", "hint", "As the slot began; ages in frames. A bold client was picked.")] : [];
+  byId("details").replaceChildren(make("h3", "", title), ...lines.map((line) => make("p", "", line)), make("table", "", head, ...rows), ...key);
+}
+
+function slotColumns(frame, slot) {
+  const columns = {
+    age: (lane) => ageAt(lane, frame),
+    "believed age": (lane) => frame - stateAt(lane, slot).believedHeld,
+    backlog: (lane) => stateAt(lane, slot).backlog,
+  };
+  if (allLanes.some((lane) => stateAt(lane, 0).energy >= 0)) columns.energy = (lane) => stateAt(lane, slot).energy;
+  return columns;
+}
+
+function showLegend() {
+  const marked = hasSlotMarks(state.range);
+  byId("legend").querySelectorAll(".for-slots").forEach((key) => (key.hidden = !marked));
+  byId("key-duplicate").hidden ||= !run.counts.duplicate.some(Boolean);
+  byId("key-other").hidden ||= state.chosen.size === run.names.length;
 }
 
 async function showHistograms() {
@@ -158,6 +178,7 @@ const chips = allLanes.map((lane) => {
   return chip;
 });
 byId("clients").append(...chips);
+byId("legend").style.setProperty("--first-colour", colourOf(0));
 showFigures();
 byId("network").hidden = !run.hops.length;
 byId("rules").textContent = run.rules + (nodePlaces ? "" : `. With ${number(run.hops.length)} hops, it is too large to draw.`);

@@ -32,6 +32,15 @@ function ageAt(lane, frame) {
   for (const [, , held] of climbsIn(lane, [frame, frame])) return frame - held;
 }
 
+// States are stored flat, in fours, from the slot in which each begins.
+function stateAt(lane, slot) {
+  const flat = run.states[lane];
+  let at = 0;
+  while (at + 4 < flat.length && flat[at + 4] <= slot) at += 4;
+  const [backlog, believedHeld, energy] = flat.slice(at + 1, at + 4);
+  return { backlog, believedHeld, energy };
+}
+
 // The corners of a client's age curve: exact steps, exact teeth, or the peak of each bin.
 function ageCurve(lane, range) {
   const x = [], y = [];

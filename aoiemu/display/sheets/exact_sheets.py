@@ -3,9 +3,10 @@
 from typing import TYPE_CHECKING
 
 from aoiemu.display.sheet import Cell, Sheet, Table
-from aoiemu.display.sheets.network import bound_caveat, describe_network, optimum_caveat
+from aoiemu.display.sheets.network import bound_caveat, describe_network, looseness, optimum_caveat
 from aoiemu.display.text import percent
 from aoiemu.model.scenario import has_costs
+from aoiemu.model.topology import topology_of
 
 if TYPE_CHECKING:
     from aoiemu.api.index_results import Indices
@@ -22,6 +23,8 @@ def theory(result: "Theory") -> Sheet:
         values.insert(0, ["lower bound", result.lower_bound, result.lower_bound_objective])
     if values:
         sheet.append(Table("", ["long run", "EWSAoI (slots)", "J (frames)"], values))
+    if result.lower_bound is not None:
+        sheet += looseness(result.scenario)
     if result.relaxed_bound is not None:
         sheet.append(
             f"Relaxed bound: a cost of {result.relaxed_bound:,.6f}{bound_caveat(result.scenario)}"
@@ -37,12 +40,18 @@ def theory(result: "Theory") -> Sheet:
             f"Corollary 3: under greedy the ages add up to {result.steady_state.age_sum:,} "
             f"from frame {result.steady_state.from_frame:,} on."
         )
-    return sheet + [f"Not shown: {what} {why}." for what, why in result.not_applicable.items()]
+    left_out: dict[str, list[str]] = {}
+    for what, why in result.not_applicable.items():
+        left_out.setdefault(why, []).append(what)
+    return sheet + [
+        f"Not shown: {'each of ' * (len(names) > 1)}{', '.join(names)} {why}."
+        for why, names in left_out.items()
+    ]
 
 
 def _client_table(result: "Theory") -> Table:
     columns: dict[str, list[Cell]] = {
-        "link" if result.scenario.topology.has_relays else "client": list(result.shares),
+        "link" if topology_of(result.scenario).has_relays else "client": list(result.shares),
         "randomized:\nshare": list(result.shares.values()),
     }
     if "randomized" in result.long_run:
@@ -97,7 +106,7 @@ def solution(result: "Solution") -> Sheet:
             sheet.append(
                 f"{name} gives up on client {', '.join(starved)}, whose cost stops growing."
             )
-    return sheet + optimum_caveat(result.scenario)
+    return sheet + ([] if result.long_run else optimum_caveat(result.scenario))
 
 
 def indices(result: "Indices") -> Sheet:

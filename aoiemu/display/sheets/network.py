@@ -4,10 +4,11 @@ from aoiemu.analysis.objectives import Constraint
 from aoiemu.display.sheet import Cell
 from aoiemu.display.text import counted
 from aoiemu.model.scenario import Scenario, is_constrained
+from aoiemu.model.topology import topology_of
 
 
 def describe_network(scenario: Scenario) -> str:
-    topology, network = scenario.topology, counted(len(scenario.clients), "client")
+    topology, network = topology_of(scenario), counted(len(scenario.clients), "client")
     network += f" over {len(topology.links):,} links" if topology.has_relays else ""
     if (limit := scenario.transmissions_per_slot) != 1:
         network += f", {limit if isinstance(limit, int) else 'any number'} at once"
@@ -24,6 +25,12 @@ def optimum_caveat(scenario: Scenario) -> list[str]:
 
 def bound_caveat(scenario: Scenario) -> str:
     return ", for policies that keep the constraints" * any(map(is_constrained, scenario.clients))
+
+
+def looseness(*scenarios: Scenario) -> list[str]:
+    topologies = map(topology_of, scenarios)
+    is_loose = any(each.has_relays and each.binding_limits for each in topologies)
+    return ["With relays the bound leaves conflicts out, so it can be far too low."] * is_loose
 
 
 CONSTRAINT_COLUMNS = ("client", "constraint", "required", "achieved", "margin", "")

@@ -10,6 +10,7 @@ from aoiemu.display.sheets.network import (
     bound_caveat,
     constraint_rows,
     describe_network,
+    looseness,
     optimum_caveat,
 )
 from aoiemu.display.text import counted, level, percent
@@ -57,6 +58,10 @@ def comparison(point: "Comparison", *, for_paper: bool = False) -> Sheet:
         (f"{figure.words}\n({figure.unit})", [_headline(point, label) for label in labels]),
         (f"minus {point.baseline}\n(paired)", list(map(_cell, gaps))),
     ]
+    if point._study.recording.points:
+        ends = {x: estimator.regret(x) for x in labels if x != point.baseline}
+        regrets = [_cell(ends.get(x)) for x in labels]
+        columns.append((f"regret by\nframe {point.scenario.frames:,}", regrets))
     if (reference := optimum or bound or 0) > 0:
         means = [estimator.mean(label, point.figure) for label in labels]
         above = [percent(mean.value / reference - 1) if mean else None for mean in means]
@@ -83,6 +88,7 @@ def comparison(point: "Comparison", *, for_paper: bool = False) -> Sheet:
         sheet.append(
             f"Long-run lower bound: {bound:,.4f} {figure.unit}{bound_caveat(point.scenario)}"
         )
+        sheet += looseness(point.scenario)
     sheet += [f"(!) {warning}" for warning in _warnings(point)]
     return sheet + [f"FAILED: {label}, {error}" for label, error in point.errors.items()]
 
@@ -102,11 +108,16 @@ def sweep(result: "Sweep", *, for_paper: bool = False) -> Sheet:
         ),
         *([] if for_paper else [("runs", runs)]),
         *((label, [_headline(point, label) for point in points]) for label in study.policies),
-        *((n, cells) for n, cells in (("optimum", optima), ("lower bound", bounds)) if any(cells)),
+        *(
+            (name, cells)
+            for name, cells in (("optimum", optima), ("long-run\nlower bound", bounds))
+            if any(cells)
+        ),
     ]
     title = f"{figure_named(study.figure).label}, with {level(study.confidence)} intervals"
     title += f" of at least {min(runs):,} runs" if for_paper else ""
     sheet: Sheet = [_table(title, columns, range(len(names))), *map(_best, result.best)]
+    sheet += looseness(*(p.scenario for p, bound in zip(points, bounds, strict=True) if bound))
     if not for_paper:
         tables = either("--table and to_polars()", "to_polars()")
         sheet.append(f"Paired differences and worst replications are in {tables}.")

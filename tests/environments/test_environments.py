@@ -10,12 +10,12 @@ from gymnasium.utils.env_checker import check_env
 from gymnasium.vector import SyncVectorEnv
 from hypothesis import assume, given, settings
 from strategies import built_in_scenarios, link_policies
-from support import SCENARIOS, Newest, assert_twins, events_of, fig6, fig7
-from test_learning import can_run
+from support import SCENARIOS, Newest, assert_twins, can_run, events_of, fig6, fig7
 
 import aoiemu
 from aoiemu import Client, InputError, Scenario
 from aoiemu.analysis.ledger import decisions
+from aoiemu.model.topology import topology_of
 from aoiemu.policies.inputs import INPUTS
 from aoiemu.policies.lookup import resolve
 from aoiemu.study.audit import stand_in
@@ -41,7 +41,7 @@ def test_playing_a_policys_actions_gives_its_run(scenario, policy):
     scenario = aoiemu.vary(scenario, {"min_throughput": 0})
     env = aoiemu.environment(scenario, random_access=not resolve(policy).is_scheduled)
     _, info = env.reset(options={"replication": 2})
-    links, total = len(scenario.topology.links), 0
+    links, total = len(topology_of(scenario).links), 0
     for slot, picks in enumerate(decisions(scenario, events_of(scenario, policy, 2)), 1):
         assert info["action_mask"][picks].all()
         action = np.isin(range(links), picks) if env.action_space.shape else [*picks, links][0]

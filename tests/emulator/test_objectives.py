@@ -230,7 +230,7 @@ def test_a_seen_state_is_that_of_this_slot():
 
 
 def test_rayleigh_fading_keeps_its_outage_and_crossing_rate():
-    law = RayleighChannel(mean_snr_db=10, threshold_db=5, doppler=0.01, states=4).law
+    law = RayleighChannel(mean_snr_db=10, threshold_db=5, doppler=0.01, states=4)._law
     assert law.long_run_p == pytest.approx(math.exp(-(10**-0.5)))
     assert np.array(law.stationary) @ law.transitions == pytest.approx(law.stationary)
     median = math.log(2)  # Rice's rate of crossing it upwards
@@ -254,7 +254,7 @@ def test_rayleigh_fading_keeps_its_outage_and_crossing_rate():
             lambda: aoiemu.run(Scenario([Client(channel=THREE, max_attempts=0.2)]), "randomized"),
             "cannot fit its shares",
         ),
-        (lambda: aoiemu.solve(Scenario([Client(0.5, price=1)])), "price"),
+        (lambda: aoiemu.solve(Scenario([Client(0.5, max_attempts=0.5)])), "max_attempts"),
         (
             lambda: aoiemu.run(Scenario([Client(channel=THREE, observed=True)]), "whittle"),
             "on or off",
@@ -271,7 +271,9 @@ def test_no_formula_appears_outside_its_assumptions():
     assert aoiemu.theory(plain).long_run
     assert not aoiemu.theory(aoiemu.vary(plain, {"battery": Battery(1, 0.2)})).long_run
     costly = aoiemu.compare(aoiemu.vary(plain, {"cost": PowerCost(0.5)}), ["greedy"], runs=4)
-    assert "lower bound" not in str(costly) and "optimum" not in str(costly).split("\n\n")[0]
+    # The bound on J is above this cost, and must not pass for a bound on it.
+    assert aoiemu.theory(plain).lower_bound_objective > costly.policies["greedy"].cost
+    assert f"lower bound: {costly.relaxed_bound:.4f}" in str(costly)
 
 
 def test_toml_and_tables_take_the_keys():

@@ -103,7 +103,8 @@ def test_the_plot_draws_the_table():
     table = result.to_polars().sort("slots")
     assert curve.get_xydata().tolist() == table.select("slots", "ewsaoi").to_numpy().tolist()
     assert list(optimum.get_ydata()) == table["optimum"].to_list()
-    assert list(bound.get_ydata()) == table["lower_bound"].to_list()
+    relaxed = table["relaxed_bound"][0] + 0.75  # as EWSAoI; there is none at T = 3
+    assert list(bound.get_ydata()) == pytest.approx([relaxed, table["lower_bound"][1]])
     assert figure.legends[0].get_texts()[0].get_text() == r"_\$mine\$"
 
 

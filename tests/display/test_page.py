@@ -65,7 +65,9 @@ def test_hover_click_zoom_and_selection(open_page):
     page.mouse.move(0, 0)  # the click keeps the slot
     slot, details = aoiemu.explain("run.jsonl.gz", 40, 2), page.inner_text("#details")
     assert "Frame 40, slot 2" in details and f"to client {slot.picked}" in details
-    assert all(f"{client.name}\t{client.age}" in details for client in slot.clients)
+    assert all(f"{c.name}\t{c.age}\t{c.believed_age}\t{c.backlog}" in details for c in slot.clients)
+    assert "lost or collided" in page.inner_text("#legend")
+    assert "not shown" not in page.inner_text("#legend")
 
     page.mouse.move(*point_at(30))
     assert "Frame 30" in page.inner_text("#details") or "Frame 29" in page.inner_text("#details")
@@ -78,6 +80,7 @@ def test_hover_click_zoom_and_selection(open_page):
     page.click("button.chip:has-text('alarm')")
     page.wait_for_selector("#histograms > div:nth-child(3)", state="detached")
     assert page.locator("#chart .annotation-text").all_text_contents() == ["camera", "meter"]
+    assert "not shown" in page.inner_text("#legend")
     page.click("#pick-none")
     page.click("#show-whole")
     assert shown_range(page) == [1, 101]
@@ -113,6 +116,27 @@ def test_the_overview_keeps_every_peak():
     ages = np.array([*ages_by_frame(scenario, events_of(scenario)), [0, 0]])
     assert data["peaks"] == ages.reshape(-1, data["binFrames"], 2).max(axis=1).T.tolist()
     assert len(data["slots"]) == 5
+
+
+@pytest.mark.parametrize(
+    "client",
+    [
+        Client(0.6),
+        Client(0.6, feedback=aoiemu.Feedback(delay=2, loss=0.3)),
+        Client(0.6, arrivals=aoiemu.BernoulliArrivals(0.35), queue="fifo"),
+        Client(0.6, arrivals=aoiemu.BernoulliArrivals(0.7), queue="none"),
+        Client(0.6, battery=aoiemu.Battery(3, 0.6)),
+    ],
+)
+def test_the_slot_panel_says_what_explain_does(open_page, client):
+    page = open_page(Scenario([client] * 3, 2, 30), frames=(11, 25))
+    for at in range(30):
+        frame, slot = 11 + at // 2, 1 + at % 2
+        shown = page.evaluate(f"allLanes.map((lane) => Object.values(stateAt(lane, {at})))")
+        assert shown == [
+            [c.backlog, frame - c.believed_age, -1 if c.energy is None else c.energy]
+            for c in aoiemu.explain("run.jsonl.gz", frame, slot).clients
+        ]
 
 
 def test_a_page_replaces_only_a_page(cli):

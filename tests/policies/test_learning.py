@@ -8,7 +8,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from scipy import stats
 from strategies import built_in_scenarios, link_policies, paper_clients, scenarios
-from support import assert_twins, events_of, fig6, fig7, of_kind, picks_of
+from support import assert_twins, can_run, events_of, fig6, fig7, of_kind, picks_of
 
 import aoiemu
 from aoiemu import Client, Feedback, Scenario, formulas
@@ -46,14 +46,6 @@ def told_everything(
 class Class:
     def select(self, view):
         return None
-
-
-def can_run(scenario, policy):
-    try:
-        resolve(policy).vet(scenario)
-    except aoiemu.InputError:
-        return False
-    return True
 
 
 @settings(max_examples=max(300, settings().max_examples))

@@ -10,6 +10,7 @@ from pathlib import Path
 import matplotlib
 import nbclient
 import nbformat
+import polars as pl
 import pytest
 from matplotlib.figure import Figure
 from matplotlib.text import Text
@@ -159,3 +160,33 @@ def test_a_notebook():
     assert "is called in Python" in text and "`overwrite=`" in text and "image/png" in text
     assert not [each for each in outputs if each.get("name") == "stderr"]
     assert not re.search(r"--[a-z]", text)
+
+
+def test_a_learners_table_has_its_regret_and_the_plots_labels():
+    result = aoiemu.compare(fig6(1), ["whittle", "max_weight"], runs=30, curves=4)
+    labels = {"whittle": "W & co", "max_weight": r"$\epsilon$_greedy"}
+    text = result.save("t.tex", labels=labels).read_text(encoding="utf-8")
+    assert r"minus W \& co" in text and "frame 200" in text
+    row = next(line for line in text.splitlines() if line.startswith(r"$\epsilon$\_greedy &"))
+    regret = float(row.split("&")[3].strip(" $").split()[0])
+    gap = result.policies["max_weight"].objective - result.policies["whittle"].objective
+    assert regret == pytest.approx(200 * gap, abs=0.5)
+    for path, wrong in (("t.tex", {"whitle": "W"}), ("t.csv", labels)):
+        with pytest.raises(InputError, match="labels"):
+            result.save(path, labels=wrong)
+
+
+@pytest.mark.parametrize(("figure", "worst"), [("2.max_age", "arg_max"), ("throughput", "arg_min")])
+def test_the_worst_replication_is_so_by_the_chosen_figure(figure, worst):
+    result = aoiemu.compare(fig6(1), "whittle", runs=12, figure=figure)
+    reports = [aoiemu.run(fig6(1), "whittle", replication=r).to_polars() for r in range(12)]
+    values = [t["max_age"][1] if "age" in figure else t["deliveries"].sum() for t in reports]
+    assert result.policies["whittle"].worst_replication == getattr(pl.Series(values), worst)()
+
+
+def test_a_sawtooth_shows_the_slowest_client_for_a_dozen_deliveries():
+    clients = [aoiemu.Client(0.9)] * 9 + [aoiemu.Client(0.02, name="far")]
+    report = aoiemu.run(aoiemu.Scenario(clients, frames=20_000), "max_weight")
+    axes = report.plot().axes[-2]
+    assert axes.get_title(loc="left") == "client far"
+    assert axes.get_xlim()[1] == pytest.approx(12 * report.clients[-1].inter_delivery.mean, abs=2)

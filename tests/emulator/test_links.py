@@ -15,6 +15,7 @@ from support import SIGMAS, assert_twins, events_of, fig6, of_kind, wider_cases,
 
 import aoiemu
 from aoiemu import BernoulliArrivals, Client, Hop, InputError, PolicyError, Scenario, events
+from aoiemu.model.topology import topology_of
 from aoiemu.policies.lookup import resolve
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*unstable FIFO")
@@ -146,7 +147,7 @@ def test_logs_verify_and_every_tool_reads_them(scenario, policy):
 
 @given(linked_scenarios(), st.data())
 def test_the_highest_total_is_found(scenario, data):
-    topology = scenario.topology
+    topology = topology_of(scenario)
     links = list(range(len(topology.links)))[:11]
     scores = data.draw(st.lists(st.integers(-1, 6), min_size=len(links), max_size=len(links)))
     taken = resolve("greedy(highest_total=True)").taker(scenario)(links, scores)
@@ -321,13 +322,13 @@ def via(*relays, p=0.5):
         (lambda: aoiemu.tree([(0, 1, 1), (1, 2, 1), (2, 0, 1)], 0), "loop"),
         (lambda: aoiemu.tree([(0, 1, 1), (2, 3, 1)], 0), "no edges lead"),
         (lambda: aoiemu.tree(networkx.path_graph(3), 0), "p is missing"),
-        (lambda: aoiemu.solve(LINE), "assumes no relays"),
+        (lambda: aoiemu.solve(aoiemu.vary(LINE, {"slots_per_frame": 2})), "one slot per frame"),
         (lambda: aoiemu.solve(fig6(), "aloha"), "does not cover random_access"),
         (
             lambda: aoiemu.solve(fig6(), lambda age: age if age > 2 else None),
             "holds back|never falls",
         ),
-        (lambda: aoiemu.run(LINE, "optimal"), "assumes no relays"),
+        (lambda: aoiemu.run(LINE, "whittle_exact"), "assumes no relays"),
         (lambda: aoiemu.run(LINE, aoiemu.random_access(lambda age: age)), "is 2, and not in"),
         (lambda: resolve("aloha(probability=2)"), "must be a probability"),
         (lambda: resolve("aloha(probabilty=1)"), "did you mean 'probability'"),
@@ -347,10 +348,10 @@ def test_trees():
     networkx.set_edge_attributes(graph, 0.5, "p")
     leaves = aoiemu.tree(graph, "hub", uplink=True, weight=2)
     assert leaves.clients[1] == Client(0.5, 2, name="x", via=[Hop("a", 0.5)])
-    assert leaves.topology.names == ("z", "x", "x/a", "y", "y/a")
+    assert topology_of(leaves).names == ("z", "x", "x/a", "y", "y/a")
     # A client that relays for another is one node, with one channel to the base station.
     both = aoiemu.tree(graph.edges(data="p"), "hub", clients=["a", "x"], transmissions_per_slot=2)
-    assert len(both.topology.edges) == 2 and both.topology.broken_limit([0, 1])
+    assert len(topology_of(both).edges) == 2 and topology_of(both).broken_limit([0, 1])
 
 
 def test_parameters_and_sweeps_on_the_command_line(cli):
@@ -395,7 +396,7 @@ def test_a_shared_hop_changes_in_every_route(key):
         edges = [("h", "a", p), ("a", "x", 0.8), ("a", "y", 0.6)]
         return aoiemu.tree(edges, "h", clients=["a", "x", "y"])
 
-    assert aoiemu.vary(network(0.9), {key: 0.3}).topology.p == network(0.3).topology.p
+    assert topology_of(aoiemu.vary(network(0.9), {key: 0.3})).p == topology_of(network(0.3)).p
 
 
 def test_the_highest_total_of_two_large_groups():
