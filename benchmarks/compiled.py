@@ -7,7 +7,15 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from ticks import compiled_ticks_a_slot, fig7_network, in_new_process, show, show_speed, ticks, wall_seconds
+from ticks import (
+    compiled_ticks_a_slot,
+    fig7_network,
+    in_new_process,
+    show,
+    show_speed,
+    ticks,
+    wall_seconds,
+)
 
 import aoiemu
 from aoiemu.compiled.engine import Twin
@@ -78,7 +86,17 @@ def two_cores():
 
 def memory():
     for frames in (10**5, 10**8):
-        flags = ("-K", frames, "--runs", 1, "--policy", "max_weight", "--no-optimum", "--engine", "compiled")
+        flags = (
+            "-K",
+            frames,
+            "--runs",
+            1,
+            "--policy",
+            "max_weight",
+            "--no-optimum",
+            "--engine",
+            "compiled",
+        )
         peak = in_new_process("-m", "aoiemu", "compare", *flags)[1]
         show(f"compare, K = {frames:,}", peak, "MB", "flat")
 

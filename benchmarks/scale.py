@@ -50,7 +50,9 @@ def targets():
 def memory():
     for clients, frames in ((1000, 10**5), (1000, 10**7), (10_000, 10**5), (100_000, 10**5)):
         study = f"aoiemu.Scenario([aoiemu.Client(0.5)] * {clients}, frames={frames}), 'max_weight'"
-        peak = in_new_process("-c", f"import aoiemu; aoiemu.compare({study}, runs=1, engine='compiled')")[1]
+        peak = in_new_process(
+            "-c", f"import aoiemu; aoiemu.compare({study}, runs=1, engine='compiled')"
+        )[1]
         show(f"compare, M = {clients:,}, K = {frames:,}", peak, "MB", "flat in K")
 
 

@@ -6,19 +6,21 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from aoiemu.cli.main import main
+from aoiemu.compiled.machine import load_kernel
 from aoiemu.study import runner
 
 settings.register_profile(
-    "seeded",
+    "full",
     derandomize=True,
     deadline=None,
     database=None,
     suppress_health_check=list(HealthCheck),
 )
+settings.register_profile("quick", settings.get_profile("full"), max_examples=20)
 settings.register_profile(
-    "long", settings.get_profile("seeded"), derandomize=False, max_examples=3000
+    "long", settings.get_profile("full"), derandomize=False, max_examples=3000
 )
-settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "seeded"))
+settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 
 
 class Ran(NamedTuple):
@@ -51,3 +53,10 @@ def cli(capsys):
         return Ran(stop.value.code, *capsys.readouterr())
 
     return call
+
+
+@pytest.fixture(autouse=True, scope="session")
+def kernel_on_disk(worker_id):
+    """Two workers compile one kernel each, or each would spend a minute on both."""
+    if worker_id in ("gw0", "gw1"):
+        load_kernel(worker_id == "gw1")

@@ -10,6 +10,7 @@ from itertools import chain
 from pathlib import Path
 
 import xlsxwriter
+from hypothesis import settings
 
 from aoiemu import Client, InputError, Scenario
 from aoiemu.analysis.ledger import decisions
@@ -121,3 +122,8 @@ def can_run(scenario, policy):
     except InputError:
         return False
     return True
+
+
+def examples(count, **more):
+    """Settings for so many examples under the `full` profile, and in proportion under another."""
+    return settings(max_examples=max(3, count * settings().max_examples // 100), **more)

@@ -262,6 +262,7 @@ PAST_THE_EDGE = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="caps memory in a way that only Linux honours")
 @pytest.mark.parametrize("message", PAST_THE_EDGE)
 def test_limits_hold_under_a_cap_on_memory_and_processor_time(message):

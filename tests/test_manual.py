@@ -1,8 +1,8 @@
 """Runs the manual's examples, page by page, and checks that what it points to exists."""
 
 import re
+import runpy
 import shlex
-import subprocess
 import sys
 from pathlib import Path
 
@@ -25,13 +25,22 @@ TEXTS = {name: path.read_text(encoding="utf-8") for name, path in PAGES.items()}
 EXAMPLE = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
 
 
-@pytest.mark.parametrize("page", [name for name, text in TEXTS.items() if EXAMPLE.search(text)])
-def test_examples(cli, page):
+@pytest.mark.filterwarnings("ignore::aoiemu.AoiemuWarning")
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(name, marks=[] if name in ("README.md", "tutorial.md") else pytest.mark.slow)
+        for name, text in TEXTS.items()
+        if EXAMPLE.search(text)
+    ],
+)
+def test_examples(cli, monkeypatch, page):
+    monkeypatch.syspath_prepend(Path.cwd())
     for language, file, code in EXAMPLE.findall(TEXTS[page]):
         file = write(file or "example.py", code)
+        monkeypatch.delitem(sys.modules, Path(file).stem, raising=False)
         if language == "python":
-            done = subprocess.run([sys.executable, file], capture_output=True)
-            assert done.returncode == 0, done.stderr.decode()
+            runpy.run_path(file, run_name="__main__")
         for line in code.splitlines() if language == "sh" else ():
             ran = cli(*shlex.split(line)[1:])
             assert ran.status == 0, (line, ran.err)

@@ -93,6 +93,7 @@ def test_symmetric_networks_make_three_policies_alike(scenario, p, weight):
     assert others == [greedy, greedy]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", PAPER_POLICIES)
 def test_emulator_agrees_with_fig6(policy):
     estimate = aoiemu.compare(fig6(3), policy, runs=300, engine="emulator", workers=1).policies
@@ -101,6 +102,7 @@ def test_emulator_agrees_with_fig6(policy):
 
 
 # The figures in full run on the twin, which test_compiled.py holds equal to the emulator.
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "build"), [("fig5", fig5), ("fig6", fig6)])
 def test_figures_5_and_6(name, build):
     for row in reference(name):
@@ -114,6 +116,7 @@ def test_figures_5_and_6(name, build):
             assert abs(estimate.ewsaoi - expected) < allowed < 0.016 * expected, (row, policy)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", range(5, 51, 5))
 def test_figure_7(count):
     rows = {row["policy"]: row for row in reference("fig7") if int(row["M"]) == count}

@@ -4,10 +4,10 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from strategies import built_in_scenarios, link_policies
-from support import SIGMAS, assert_twins, can_run
+from support import SIGMAS, assert_twins, can_run, examples
 
 import aoiemu
 from aoiemu import InputError
@@ -16,7 +16,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::aoiemu.errors.AoiemuWarning")
 policies = link_policies | st.just("max_weight_debt")
 
 
-@settings(max_examples=max(150, settings().max_examples))
+@examples(150)
 @given(built_in_scenarios, policies, st.integers(0, 2**62))
 def test_a_run_is_refused_before_it_starts_or_all_tools_agree(scenario, policy, replication):
     log = Path("a.jsonl")
@@ -44,7 +44,7 @@ def with_steady_channels(scenario):
     return replace(scenario, clients=clients, slots_per_frame=1)
 
 
-@settings(max_examples=max(60, settings().max_examples // 10))
+@examples(60)
 @given(built_in_scenarios.map(with_steady_channels), policies)
 def test_no_bound_is_above_a_result(scenario, policy):
     scenario = replace(scenario, frames=3000, warmup=500)

@@ -1,6 +1,7 @@
 """What a function's bytecode reads from outside itself."""
 
 import dis
+import functools
 import importlib.util
 import os
 import types
@@ -20,7 +21,7 @@ class Reference(NamedTuple):
 def references(function: types.FunctionType) -> Iterator[Reference]:
     """Its globals, late imports and environment variables, and those of its inner functions."""
     scope = function.__globals__
-    steps = list(_instructions(function.__code__))
+    steps = _disassembled(function.__code__)
     for at, step in enumerate(steps):
         name = step.argval
         if step.opname in ("LOAD_GLOBAL", "LOAD_NAME") and name in scope:
@@ -56,6 +57,11 @@ def _imported(name: str, names: tuple[str, ...] | None, code: types.CodeType) ->
         return [Reference(module, (each,)) for each in names]
     # It goes into a local variable, so any name in the code may be read from it.
     return [Reference(module, ()), *(Reference(module, (each,)) for each in code.co_names)]
+
+
+@functools.lru_cache(maxsize=8192)  # a study takes many fingerprints of the same code
+def _disassembled(code: types.CodeType) -> list[dis.Instruction]:
+    return list(_instructions(code))
 
 
 def _instructions(code: types.CodeType) -> Iterator[dis.Instruction]:

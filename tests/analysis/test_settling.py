@@ -27,6 +27,7 @@ class Stack:
         return sorted(packets, reverse=True)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*(runs in the emulator|is called in Python)")
 @pytest.mark.parametrize(
     ("scenario", "policy", "runs", "cause"),
@@ -71,6 +72,7 @@ def test_precision_does_not_stop_on_a_doubtful_interval():
     assert aoiemu.compare(fig6(), "greedy", runs=2, precision=0.9).policies["greedy"].runs == 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("runs", [2, 10, 100])
 @pytest.mark.parametrize(
     "scenario", [fig6(1), fig6(3), fig5("1/14"), fig5("12/14"), fig7(20, frames=2000)]

@@ -6,10 +6,10 @@ import random
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from strategies import compilable_clients, paper_clients, policies, scenarios
-from support import Newest, assert_twins, fig6, fig7
+from support import Newest, assert_twins, examples, fig6, fig7
 
 import aoiemu
 from aoiemu import BernoulliArrivals, Client, Scenario
@@ -28,7 +28,7 @@ def everything(
     return wait + (frame - last_delivery + index) % 3 + expires
 
 
-@settings(max_examples=max(400, settings().max_examples))
+@examples(400)
 @given(
     scenarios(paper_clients, compilable_clients, compilable_clients),
     policies | st.just(everything),
@@ -76,6 +76,7 @@ def test_python_semantics(scenario, policy):
     assert_twins(scenario, policy)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scenario", "policy", "reason"),
     [

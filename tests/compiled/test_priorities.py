@@ -13,9 +13,9 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from hypothesis import Phase, given, settings
+from hypothesis import Phase, given
 from hypothesis import strategies as st
-from support import assert_twins
+from support import assert_twins, examples
 
 import aoiemu
 from aoiemu import BernoulliArrivals, Client, GilbertElliottChannel, Scenario
@@ -136,7 +136,7 @@ def translated(function):
         return None
 
 
-@settings(max_examples=max(400, settings().max_examples))
+@examples(400)
 @given(expressions())
 def test_generated_expressions_translate_faithfully(expression):
     if program := translated(function := function_of(expression)):
@@ -156,7 +156,8 @@ def machine_scores(program):
         yield run.scores[0, 0] if scorer(run.address, at, 1, 1, 1) < 0 else None
 
 
-@settings(max_examples=settings().max_examples // 5, phases=[Phase.generate])
+@pytest.mark.slow
+@examples(20, phases=[Phase.generate])
 @given(expressions())
 def test_generated_expressions_in_machine_code(expression):
     if program := translated(function := function_of(expression)):

@@ -99,6 +99,7 @@ def test_names_stay_text(open_page):
     assert page.locator("#chart .annotation-text").all_text_contents() == names
 
 
+@pytest.mark.slow
 def test_a_long_run_has_an_overview_and_a_window(open_page):
     page = open_page(fig6(frames=9000), frames=(4000, 4200))
     assert "Overview" in page.inner_text("#mode")
@@ -118,6 +119,7 @@ def test_the_overview_keeps_every_peak():
     assert len(data["slots"]) == 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "client",
     [

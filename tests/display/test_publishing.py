@@ -55,6 +55,7 @@ def test_a_column_is_legible_and_clips_nothing(result, kind):
     assert all(axes.get_window_extent().width > 100 for axes in figure.axes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["pdf", "eps"])
 def test_no_type_3_fonts_even_after_adjusting(suffix):
     figure = results()["point"].plot(f"a.{suffix}", kind="regret", xlabel=r"$\alpha$")
@@ -135,6 +136,7 @@ def test_plots_from_the_command_line(cli):
     assert len(list(Path().glob("*.pdf"))) == 2 and cli("compare", "--kind", "cdf").status == 2
 
 
+@pytest.mark.slow
 def test_a_notebook():
     cells = [
         "import aoiemu, time\nnetwork = aoiemu.Scenario([aoiemu.Client(0.5)] * 2, frames=100)",

@@ -72,6 +72,7 @@ def four_clients(rate, queue):
     return Scenario(clients, frames=400_000, warmup=10_000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rate", "queue", "bound", "randomized", "linear"),
     [

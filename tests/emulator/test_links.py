@@ -8,10 +8,10 @@ from pathlib import Path
 import networkx
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from strategies import any_clients, link_policies, linked_scenarios
-from support import SIGMAS, assert_twins, events_of, fig6, of_kind, wider_cases, write
+from support import SIGMAS, assert_twins, events_of, examples, fig6, of_kind, wider_cases, write
 
 import aoiemu
 from aoiemu import BernoulliArrivals, Client, Hop, InputError, PolicyError, Scenario, events
@@ -117,7 +117,7 @@ def eager(age, system_time, belief):
 OWN = [choosy, eager, aoiemu.highest_total(choosy), lambda age: None if age < 3 else -age]
 
 
-@settings(max_examples=max(500, settings().max_examples))
+@examples(500)
 @given(linked_scenarios(), link_policies | st.sampled_from(OWN), st.integers(0, 2**62))
 def test_the_twin_equals_the_emulator(scenario, policy, replication):
     assert_twins(scenario, policy, replication)
@@ -131,7 +131,7 @@ def test_the_twin_orders_many_links(most):
     assert_twins(Scenario([Client(0.5)] * 70, frames=30, transmissions_per_slot=most), "greedy")
 
 
-@settings(max_examples=max(200, settings().max_examples))
+@examples(200)
 @given(linked_scenarios() | linked_scenarios(any_clients, relays=False), link_policies)
 def test_logs_verify_and_every_tool_reads_them(scenario, policy):
     ran = aoiemu.run(scenario, policy, log="a.jsonl", overwrite=True)
@@ -354,6 +354,7 @@ def test_trees():
     assert len(topology_of(both).edges) == 2 and topology_of(both).broken_limit([0, 1])
 
 
+@pytest.mark.slow
 def test_parameters_and_sweeps_on_the_command_line(cli):
     source = """
 import aoiemu

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from strategies import (
     any_clients,
@@ -17,7 +17,16 @@ from strategies import (
     paper_clients,
     scenarios,
 )
-from support import SIGMAS, ages_by_frame, assert_twins, events_of, of_kind, wider_cases, write
+from support import (
+    SIGMAS,
+    ages_by_frame,
+    assert_twins,
+    events_of,
+    examples,
+    of_kind,
+    wider_cases,
+    write,
+)
 
 import aoiemu
 from aoiemu import (
@@ -88,7 +97,7 @@ policies = st.sampled_from(
 compilable = objective_scenarios(scenarios(paper_clients, compilable_clients) | linked_scenarios())
 
 
-@settings(max_examples=max(300, settings().max_examples))
+@examples(300)
 @given(compilable, policies, st.integers(0, 2**62))
 def test_the_twin_equals_the_emulator(scenario, policy, replication):
     assert_twins(scenario, policy, replication)
@@ -106,7 +115,7 @@ def test_the_twin_equals_it_under_policies_that_adapt(policy, slots):
     assert_twins(Scenario(clients, slots, 600), policy, 1)
 
 
-@settings(max_examples=max(150, settings().max_examples))
+@examples(150)
 @given(compilable | objective_scenarios(scenarios(any_clients)), policies)
 def test_logs_verify_and_energy_is_conserved(scenario, policy):
     ran = aoiemu.run(scenario, policy, log="a.jsonl", overwrite=True)

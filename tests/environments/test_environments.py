@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
 from gymnasium.vector import SyncVectorEnv
-from hypothesis import assume, given, settings
+from hypothesis import assume, given
 from strategies import built_in_scenarios, link_policies
-from support import SCENARIOS, Newest, assert_twins, can_run, events_of, fig6, fig7
+from support import SCENARIOS, Newest, assert_twins, can_run, events_of, examples, fig6, fig7
 
 import aoiemu
 from aoiemu import Client, InputError, Scenario
@@ -34,7 +34,7 @@ def test_gymnasiums_checker(scenario):
     check_env(aoiemu.environment(scenario), skip_render_check=True)
 
 
-@settings(max_examples=max(150, settings().max_examples))
+@examples(150)
 @given(built_in_scenarios, link_policies)
 def test_playing_a_policys_actions_gives_its_run(scenario, policy):
     assume(can_run(scenario, policy))
@@ -58,7 +58,7 @@ def test_playing_a_policys_actions_gives_its_run(scenario, policy):
         assert total == pytest.approx(-run.cost * counted)
 
 
-@settings(max_examples=max(100, settings().max_examples))
+@examples(100)
 @given(built_in_scenarios)
 def test_an_agent_observes_the_same_in_both_engines(scenario):
     scenario = aoiemu.vary(scenario, {"min_throughput": 0})

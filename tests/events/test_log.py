@@ -12,9 +12,9 @@ from pathlib import Path
 import pandas
 import polars
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from strategies import any_scenarios, policies
-from support import COMMAND, SCENARIOS, Newest, fig6, fig7, write
+from support import COMMAND, SCENARIOS, Newest, examples, fig6, fig7, write
 
 import aoiemu
 from aoiemu import AoiemuWarning, LogError
@@ -36,7 +36,7 @@ def test_logs_are_byte_identical_and_report_what_run_printed(cli, suffix):
 
 
 @pytest.mark.filterwarnings("ignore:.*unstable FIFO")
-@settings(max_examples=60)
+@examples(60)
 @given(any_scenarios, policies)
 def test_any_run_reads_back(scenario, policy):
     ran = aoiemu.run(scenario, policy, log="run.jsonl", overwrite=True)

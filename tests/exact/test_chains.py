@@ -3,9 +3,9 @@
 import math
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
-from support import SIGMAS, assert_twins, fig6, wider_cases
+from support import SIGMAS, assert_twins, examples, fig6, wider_cases
 
 import aoiemu
 from aoiemu import Battery, BernoulliArrivals, Client, InputError, MarkovChannel, Scenario, formulas
@@ -32,6 +32,7 @@ def rests(age, system_time, belief, energy):
     return belief * (age - system_time) if age + energy > 3 else None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", OPTIMA)
 def test_runs_agree_with_the_computed_values(name):
     scenario = aoiemu.vary(OPTIMA[name], {"frames": 30, "warmup": 4, "initial_age": 3})
@@ -69,7 +70,7 @@ small_clients = st.builds(
 ) | st.just(Client(channel=FADING, observed=True))
 
 
-@settings(max_examples=max(25, settings().max_examples // 10))
+@examples(25)
 @given(st.lists(small_clients, min_size=1, max_size=2), st.sampled_from([1, 2]))
 def test_bounds_optimum_and_policies_are_in_order(clients, transmissions):
     scenario = Scenario(clients, transmissions_per_slot=transmissions)
@@ -193,6 +194,7 @@ def test_a_large_network_is_refused_before_it_is_built():
         aoiemu.solve(Scenario([Client(0.5, arrivals=BernoulliArrivals(0.2))] * 5))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("p", "base"), [(0.5, 1.5), (0.5, 1.8), (0.9, 8)])
 def test_rare_ages_that_carry_the_cost(p, base):
     scenario = Scenario([Client(p, cost=aoiemu.ExponentialCost(base))])

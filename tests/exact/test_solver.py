@@ -5,10 +5,10 @@ import random
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from strategies import paper_clients
-from support import PAPER_POLICIES, SIGMAS, fig5, fig6, fig7, reference
+from support import PAPER_POLICIES, SIGMAS, examples, fig5, fig6, fig7, reference
 
 import aoiemu
 from aoiemu import Client, InputError, Scenario
@@ -30,6 +30,7 @@ def test_reference_values(name, build):
             assert value.ewsaoi == pytest.approx(float(row[policy]), **tolerance), (row, policy)
 
 
+@pytest.mark.slow
 def test_long_run_values(cli):
     found = cli("solve", "--policy", "optimal", "--long-run", "--json").json
     assert found["policies"]["optimal"]["ewsaoi"] == pytest.approx(11.4041, abs=1e-4)
@@ -71,7 +72,7 @@ def slot_aware(age, weight, slot):
     return weight * age**slot
 
 
-@settings(max_examples=40)
+@examples(40)
 @given(st.lists(paper_clients, min_size=1, max_size=3), st.integers(1, 3), st.integers(1, 6))
 def test_against_enumeration(clients, slots, frames):
     scenario = Scenario(clients, slots, frames)
@@ -83,14 +84,14 @@ def test_against_enumeration(clients, slots, frames):
     assert found == pytest.approx(enumerated(warm, slot_aware), rel=1e-7)
 
 
-@settings(max_examples=15)
+@examples(15)
 @given(st.floats(0.3, 1), st.lists(st.integers(1, 5), min_size=2, max_size=3), st.integers(1, 3))
 def test_theorem5_greedy_is_optimal_on_symmetric_networks(p, initial_ages, slots):
     scenario = Scenario([Client(p, 2, age) for age in initial_ages], slots, frames=25)
     assert aoiemu.solve(scenario, "greedy").policies["greedy"].gap == pytest.approx(0, abs=1e-7)
 
 
-@settings(max_examples=12)
+@examples(12)
 @given(st.lists(reliable, min_size=1, max_size=3), st.integers(1, 3))
 def test_bound_optimum_policies_and_guarantees_are_in_order(clients, slots):
     scenario = Scenario(clients, slots)
@@ -129,6 +130,7 @@ def test_a_long_horizon_skips_its_steady_middle():
     assert (lengths[1] - lengths[0]) / (10**8 - 1000) == pytest.approx(slope, rel=1e-7)
 
 
+@pytest.mark.slow
 def test_emulated_optimal_agrees_with_its_value():
     scenario = Scenario([Client(0.9, 3), Client(0.4), Client(0.6, initial_age=4)], 2, frames=12)
     exact = aoiemu.solve(scenario, ["optimal", "greedy"]).policies

@@ -171,6 +171,7 @@ def test_the_command_writes_its_table_and_plot(cli):
     assert "plot: out.png" in ran.err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rate", "age"), [(0.01, 101.00), (0.53, 3.48), (0.99, 100.02)])
 def test_table_1(rate, age):
     script = runpy.run_path(str(SCENARIOS / "mm1_queue.py"))
@@ -193,6 +194,7 @@ def test_the_likelihood_is_the_sum_over_all_paths():
     assert chain_log_likelihood(chain, outcomes) == pytest.approx(np.log(total))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("channel", "kind"),
     [

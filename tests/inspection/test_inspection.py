@@ -6,10 +6,20 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from strategies import any_scenarios, policies
-from support import COMMAND, SCENARIOS, Newest, ages_by_frame, events_of, fig6, picks_of, write
+from support import (
+    COMMAND,
+    SCENARIOS,
+    Newest,
+    ages_by_frame,
+    events_of,
+    examples,
+    fig6,
+    picks_of,
+    write,
+)
 
 import aoiemu
 from aoiemu import Client, ListedArrivals, RecordedChannel, Scenario
@@ -80,7 +90,7 @@ def test_episodes_name_their_cause(clients, cause, slots):
     assert worst.peak_age == sum(slots) + 1
 
 
-@settings(max_examples=40)
+@examples(40)
 @given(any_scenarios, policies, st.data())
 def test_explain_sees_what_the_scheduler_saw(scenario, policy, data):
     log, events = logged(scenario, policy), events_of(scenario, policy)
@@ -241,6 +251,7 @@ class Careless:
         return view.age.index(max(view.age))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("policy", "kinds", "compiled"),
     [

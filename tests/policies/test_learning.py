@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from scipy import stats
 from strategies import built_in_scenarios, link_policies, paper_clients, scenarios
-from support import assert_twins, can_run, events_of, fig6, fig7, of_kind, picks_of
+from support import assert_twins, can_run, events_of, examples, fig6, fig7, of_kind, picks_of
 
 import aoiemu
 from aoiemu import Client, Feedback, Scenario, formulas
@@ -48,20 +48,20 @@ class Class:
         return None
 
 
-@settings(max_examples=max(300, settings().max_examples))
+@examples(300)
 @given(built_in_scenarios, link_policies | st.just(told_everything), st.integers(0, 2**62))
 def test_the_twin_equals_the_emulator(scenario, policy, replication):
     assume(can_run(scenario, policy))
     assert_twins(scenario, policy, replication)
 
 
-@settings(max_examples=max(200, settings().max_examples))
+@examples(200)
 @given(built_in_scenarios, st.sampled_from([Class, told_everything, "aloha", "belief"]))
 def test_a_called_policy_is_told_what_the_emulator_tells_it(scenario, policy):
     assert_twins(scenario, stand_in(scenario, resolve(policy)), 1, called=True)
 
 
-@settings(max_examples=15)
+@examples(15)
 @given(scenarios(paper_clients))
 def test_the_twin_plays_the_optimum(scenario):
     assume(len(scenario.clients) <= 3)

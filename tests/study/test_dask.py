@@ -59,6 +59,7 @@ def cluster():
             process.wait()
 
 
+@pytest.mark.slow
 def test_a_sweep_survives_a_killed_worker(cluster):
     address, (_, *workers) = cluster
     write(
@@ -90,6 +91,7 @@ class Killing:
 """
 
 
+@pytest.mark.slow
 def test_faulty_policies_are_contained_on_a_cluster(cluster):
     address, processes = cluster
     write("mine.py", FAULTY)
@@ -106,6 +108,7 @@ def killing(processes):
     return write("mine.py", f"{FAULTY}VICTIMS = {[each.pid for each in processes]}") + ":Killing"
 
 
+@pytest.mark.slow
 def test_a_study_gives_up_without_workers(cluster, monkeypatch):
     address, (_, *workers) = cluster
     monkeypatch.setattr("aoiemu.study.cluster.WORKER_WAIT_SECONDS", 5)
@@ -115,6 +118,7 @@ def test_a_study_gives_up_without_workers(cluster, monkeypatch):
     assert result.points[0].policies and "had no worker for 5 s" in result.errors[0]
 
 
+@pytest.mark.slow
 def test_a_lost_scheduler_is_one_line(cluster):
     address, (scheduler, *_) = cluster
     flags = ["--scheduler", address, "--policy", killing([scheduler]), "--engine", "emulator"]

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from scipy import stats
 from strategies import any_scenarios, link_policies, linked_scenarios
-from support import ROOT, ages_by_frame, events_of, fig6
+from support import ROOT, ages_by_frame, events_of, examples, fig6
 
 import aoiemu
 from aoiemu import AoiemuWarning, Client, InputError, Scenario
@@ -20,7 +20,7 @@ THREE = Scenario([Client(0.9, 2), Client(0.5), Client(0.2)], frames=300, thresho
 
 
 @pytest.mark.filterwarnings("ignore::aoiemu.AoiemuWarning")
-@settings(max_examples=settings().max_examples // 2)
+@examples(50)
 @given(any_scenarios | linked_scenarios(), link_policies)
 def test_a_study_has_every_figure_of_a_run(scenario, policy):
     options = {"runs": 1, "distributions": True, "optimum": False}

@@ -146,6 +146,7 @@ def test_a_policy_that_cannot_be_pickled_runs_here():
     assert result.policies["Locked"].runs == 2
 
 
+@pytest.mark.slow
 def test_policies_in_an_unguarded_script_reach_spawned_workers():
     script = """
 import os, aoiemu
@@ -231,6 +232,7 @@ def test_fingerprints_follow_what_code_refers_to(template):
     assert digest(1) == digest(1) != digest(2)
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_resumes():
     write(
         "slow.py",
@@ -268,6 +270,7 @@ def test_other_files_are_not_taken_for_a_store():
         assert Path(path).read_bytes() == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["custom_policy", "fig6", "bursty_channel"])
 def test_scenario_scripts(name):
     printed = subprocess.check_output([sys.executable, SCENARIOS / f"{name}.py"])

@@ -10,6 +10,7 @@ import sqlite3
 import subprocess
 import sys
 import time
+import types
 from contextlib import closing
 from pathlib import Path
 
@@ -48,6 +49,7 @@ def test_a_failed_audit_drops_every_compiled_sample(monkeypatch):
     assert aoiemu.load_study("s.sqlite").points[0].policies["x"] == after
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*not settled")
 def test_nothing_is_lost_or_doubled_by_a_late_fall_back():
     def overflows_rarely(age, frame, p):
@@ -135,6 +137,7 @@ class Late:
     del sys.modules["their_policies"], sys.modules["their_policies.settings"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["function", "Class", "Late"])
 def test_an_installed_policy_follows_its_globals(installed, name):
     results = []
@@ -169,6 +172,7 @@ class Seeded(Seedable):
         super().__init__(seed=5)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*(runs in the emulator|is called in Python)")
 @pytest.mark.parametrize("policy", [in_a_rare_branch, through_a_library, Seedable])
 def test_unseeded_randomness_is_warned_of_and_never_stored(policy):
@@ -203,6 +207,7 @@ class Endless:
         return max(view.waiting, key=view.age.__getitem__)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("policy", "options", "cause"),
     [
@@ -221,6 +226,7 @@ def test_a_policy_that_crashes_or_hangs_fails_its_own_point(policy, options, cau
     assert stored_runs() == 2
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal")
 @pytest.mark.parametrize("policy", ["slow.py:Slow", "greedy"])
 def test_ctrl_c_names_what_was_running_and_keeps_what_was_done(policy):
@@ -257,16 +263,17 @@ def from_environment(age, p):
 
 
 def from_a_module(age, p):
-    return p * age ** importlib.import_module("support").EXPONENT
+    return p * age ** importlib.import_module("tuned").EXPONENT
 
 
 @pytest.mark.filterwarnings("ignore::aoiemu.AoiemuWarning")
 @pytest.mark.parametrize("policy", [from_arguments, from_environment, from_a_module])
 def test_what_a_policy_reads_by_a_detour_is_part_of_it(monkeypatch, policy):
-    monkeypatch.setattr("support.EXPONENT", 1, raising=False)
+    monkeypatch.setitem(sys.modules, "tuned", types.ModuleType("tuned"))
+    monkeypatch.setattr("tuned.EXPONENT", 1, raising=False)
     before = study(policy, store="s.sqlite").ewsaoi
     monkeypatch.setattr(sys, "argv", ["study.py", "--steep"])
     monkeypatch.setenv(VARIABLE, "3")
-    monkeypatch.setattr("support.EXPONENT", 3)
+    monkeypatch.setattr("tuned.EXPONENT", 3)
     expected = study(lambda age, p: p * age**3).ewsaoi
     assert study(policy, store="s.sqlite").ewsaoi == expected != before
