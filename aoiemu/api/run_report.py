@@ -43,7 +43,7 @@ UNITS = {
 }
 # Programs may read the columns before these by their position.
 _LAST = ("collisions", "empty_polls", "cost", "harvested", "spilled", "energy")
-_PLOTTED_TEETH, _FEWEST_PLOTTED_FRAMES, _PLOTTED_CLIENTS = 12, 40, 8
+_PLOTTED_TEETH, _PLOTTED_FRAMES, _PLOTTED_CLIENTS = 8, (40, 100_000), 8
 
 
 @dataclass(frozen=True, repr=False)
@@ -119,7 +119,7 @@ class Report(Statistics, Tabular):
     ) -> "Figure":
         """Age sawtooths and inter-delivery histograms, by default of 8 clients.
 
-        The default `frames` hold about a dozen of the slowest one's teeth.
+        The default `frames` hold about eight of the slowest one's teeth.
         The kinds "cdf" and "tail" draw each client's distribution of age over the whole run.
         """
         from aoiemu.display.canvas import drawing
@@ -137,9 +137,7 @@ class Report(Statistics, Tabular):
             raise unknown("kind of plot", kind, ("sawtooth", *DISTRIBUTIONS))
         if kind in DISTRIBUTIONS and frames is not None:
             raise InputError("a distribution covers all the counted frames")
-        length = max(
-            _FEWEST_PLOTTED_FRAMES, round(_PLOTTED_TEETH * max(map(tooth.__getitem__, names)))
-        )
+        length = int(np.clip(_PLOTTED_TEETH * max(map(tooth.__getitem__, names)), *_PLOTTED_FRAMES))
         default = (scenario.warmup + 1, scenario.warmup + length)
         window = frame_range(default if frames is None else frames, self.frames)
         with drawing(path, look) as canvas:
@@ -160,5 +158,5 @@ class Report(Statistics, Tabular):
 
 
 def _tooth_length(client: ClientStatistics) -> float:
-    """In frames. A client that was never served has one tooth, as long as its age is high."""
-    return client.inter_delivery.mean or client.max_age
+    """Of the one that a frame typically falls in. Its mean age is half that."""
+    return 2 * client.mean_age - 1

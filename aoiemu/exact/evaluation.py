@@ -21,6 +21,8 @@ class Occupancy(NamedTuple):
     """The chance of being at the cap or past it."""
     overflow: Floats
     """The chance of being there and getting no delivery."""
+    ends_at_cap: Floats
+    """What the last frame would add to `at_cap`, which leaves it out."""
     cost: float
     """The network's, at the capped ages. The paper's model has no use for it."""
 
@@ -72,7 +74,7 @@ def _long_run(space: "Space", plan: Plan, tolerance: float) -> Occupancy:
             (1 - DAMPING) * old + DAMPING * new for old, new in zip(laws, following, strict=True)
         ]
     mean, at_cap = _mean_and_at_cap(space, laws)
-    return Occupancy(mean + overflow / space.problem.p_frame, at_cap, overflow, cost)
+    return Occupancy(mean + overflow / space.problem.p_frame, at_cap, overflow, 0 * at_cap, cost)
 
 
 def _finite(space: "Space", plan: Plan, frames: int, tolerance: float) -> Occupancy:
@@ -97,6 +99,5 @@ def _finite(space: "Space", plan: Plan, frames: int, tolerance: float) -> Occupa
         overflow_sum += overflow * (following - frame)
         past_cap, frame = missed * past_cap + overflow, following
     counted = frames - warmup
-    return Occupancy(
-        age_sum / counted, at_cap_sum / counted, overflow_sum / counted, cost_sum / counted
-    )
+    sums = age_sum, at_cap_sum, overflow_sum, at_cap, cost_sum
+    return Occupancy._make(each / counted for each in sums)

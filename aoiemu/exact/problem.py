@@ -48,6 +48,9 @@ class Problem:
         routes = routes_of(scenario, SOLVER_HANDLES)
         if long_run:
             _require_a_long_run(scenario, routes)
+        else:
+            oldest = (age + scenario.frames - 1 for age in ages)
+            routes = tuple(map(Route.up_to, routes, oldest))
         allowed, prices = _allowed_sets(scenario), tuple(c.price for c in scenario.clients)
         usual = tuple(turns(scenario, routes))
         p = tuple(route.best_chance for route in routes)

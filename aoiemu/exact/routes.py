@@ -45,6 +45,12 @@ class Route(NamedTuple):
     def never_falls(self) -> bool:
         return bool(np.all(self.costs[1:] >= self.costs[:-1]))
 
+    def up_to(self, age: int) -> "Route":
+        """For a run that gets no older. A lower cost beyond its reach must not flatter a cap."""
+        if self.never_falls:
+            return self
+        return self._replace(cost_table=self.costs[np.minimum(np.arange(OLDEST), age)].tobytes())
+
     @property
     def flat_from(self) -> int:
         """The age from which the cost stays the same. It is about OLDEST if there is none."""

@@ -155,10 +155,13 @@ def _valued(
             found.cost,
             objective / max(abs(found.cost), 1e-9 * max(problem.weights)),
         )
-        starved = (rises == 0) & (decay == _STARVED) & may_give_up
-        unseen = (
-            np.where(found.overflow > 0, rises, 0) * found.overflow * problem.weights / len(ages)
-        )
+        # At its cap a client pays the least of all later costs, even if it goes no further.
+        pairs = zip(problem.routes, space.caps, strict=True)
+        flattery = np.array([route.costs[cap] - route.costs[cap:].min() for route, cap in pairs])
+        starved = (rises + flattery == 0) & (decay == _STARVED) & may_give_up
+        unseen = np.where(found.overflow > 0, rises + flattery / (1 - decay), 0) * found.overflow
+        unseen += flattery * (found.at_cap + found.ends_at_cap)
+        unseen *= np.array(problem.weights) / len(ages)
         errors = np.maximum(np.where(starved, 0, errors), margin * unseen * as_objective)
         regret *= as_objective
     error = float(errors.sum()) + regret + tolerance * objective
@@ -177,8 +180,7 @@ def _costs_past_caps(problem: WiderProblem, caps: tuple[int, ...], decay: Floats
     ):
         costs = np.clip(route.costs[cap : age + (problem.frames or OLDEST)], -1e200, 1e200)
         rises = np.abs(np.diff(costs))
-        flattery = route.costs[cap] - route.costs[cap:].min()
-        found.append(float(rises @ lasting ** np.arange(len(rises)) + flattery / (1 - lasting)))
+        found.append(float(rises @ lasting ** np.arange(len(rises))))
     return np.array(found)
 
 

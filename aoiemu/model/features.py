@@ -46,7 +46,8 @@ class Use(NamedTuple):
     @property
     def assumption(self) -> str:
         """What holds without it, and where that fails."""
-        usual = _WITHOUT.get(self.feature.partition(".")[0], f"no `{self.feature}`")
+        names = self.feature, self.feature.partition(".")[0]
+        usual = next(filter(None, map(_WITHOUT.get, names)), f"no `{self.feature}`")
         place = f"for client {self.client}" if self.client else f"with this `{self.feature}`"
         return f"assumes {usual}, which fails {place}"
 
@@ -62,6 +63,7 @@ _WITHOUT = {
     "slots_per_frame": "one slot per frame",
     "channel": "Bernoulli channels",
     "arrivals": "a packet in every frame",
+    **dict.fromkeys(("arrivals.listed", "arrivals.custom"), "arrivals with a known long-run rate"),
     "queue": "that a new packet replaces the old",
     "transmissions_per_slot": "one transmission a slot",
     "cost": "a linear cost",

@@ -113,6 +113,7 @@ class ByAge:
             for variant in own:
                 states = {name: [value] * ages for name, value in variant.items()}
                 row = self.values(link, states | rising, strict=False)
+                del row[: variant.get("system_time", 0)]  # a packet is fresher than the age
                 holds_back |= any(value is None for value in row)
                 falls |= any(_falls(*pair) for pair in pairwise(row))
         return falls, holds_back

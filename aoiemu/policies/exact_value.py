@@ -24,7 +24,7 @@ from aoiemu.exact.solver import (
     tolerance_for,
 )
 from aoiemu.model.channels import markov_law
-from aoiemu.model.scenario import Scenario
+from aoiemu.model.scenario import Scenario, gets_packet_every_frame
 from aoiemu.model.topology import topology_of
 from aoiemu.model.totals import ewsaoi_of
 from aoiemu.policies.base import ResolvedPolicy
@@ -131,7 +131,8 @@ def _as_priorities(
     policy = require_state_inputs(scenario, given)
     table, is_exact = ByAge(scenario, policy), "exact_index" in policy.inputs
     falls = holds_back = False
-    if policy.code is not None and len(problem.p) <= MAX_AXES:
+    costs_fall = not all(route.never_falls for route in getattr(problem, "routes", ()))
+    if (policy.code is not None or costs_fall) and len(problem.p) <= MAX_AXES:
         ages = min(MAX_CAP, max(problem.initial_ages) + (problem.frames or MAX_CAP))
         falls, holds_back = table.trends(ages, _variants(scenario, policy))
     if not (holds_back or is_exact or isinstance(problem, WiderProblem)):
@@ -163,18 +164,16 @@ def _as_priorities(
 
 
 def _variants(scenario: Scenario, policy: PriorityPolicy) -> list[list[dict[str, Any]]]:
-    """For each link: a new packet, in each slot, channel state and end of its battery's range."""
+    """For each link: new and older packets, in each slot, channel state and end of its battery."""
     topology, found = topology_of(scenario), []
     for link, p in zip(topology.links, topology.p, strict=True):
-        law, battery = (
-            markov_law(topology.edges[link.edge].channel),
-            scenario.clients[link.client].battery,
-        )
+        client = scenario.clients[link.client]
+        law, battery = markov_law(topology.edges[link.edge].channel), client.battery
         choices = {
             "slot": range(1, scenario.slots_per_frame + 1),
             "belief": law.p if law else [p],
             "energy": {1, battery.capacity if battery else 1},
-            "system_time": [0],
+            "system_time": [0] if link.hop == 1 and gets_packet_every_frame(client) else [0, 1, 8],
         }
         read = {name: values for name, values in choices.items() if name in policy.inputs}
         found.append([dict(zip(read, each, strict=True)) for each in product(*read.values())])

@@ -10,6 +10,7 @@ from pathlib import Path
 import matplotlib
 import nbclient
 import nbformat
+import numpy as np
 import polars as pl
 import pytest
 from matplotlib.figure import Figure
@@ -186,9 +187,9 @@ def test_the_worst_replication_is_so_by_the_chosen_figure(figure, worst):
     assert result.policies["whittle"].worst_replication == getattr(pl.Series(values), worst)()
 
 
-def test_a_sawtooth_shows_the_slowest_client_for_a_dozen_deliveries():
+def test_a_sawtooth_shows_the_slowest_client_for_several_teeth():
     clients = [aoiemu.Client(0.9)] * 9 + [aoiemu.Client(0.02, name="far")]
     report = aoiemu.run(aoiemu.Scenario(clients, frames=20_000), "max_weight")
     axes = report.plot().axes[-2]
     assert axes.get_title(loc="left") == "client far"
-    assert axes.get_xlim()[1] == pytest.approx(12 * report.clients[-1].inter_delivery.mean, abs=2)
+    assert 4 <= np.sum(np.diff(axes.lines[0].get_ydata()) < 0) <= 20

@@ -227,3 +227,50 @@ def test_constraints_where_age_costs_nothing():
 def test_the_exact_index_of_a_client_that_is_given_up():
     client = Client(0.9, cost=aoiemu.StepCost(3), price=10, initial_age=20_000)
     assert_twins(Scenario([client, Client(0.5)], frames=40), "whittle_exact")
+
+
+DIP = aoiemu.TableCost([1, 2, 9, 0])
+
+
+@pytest.mark.parametrize(
+    ("client", "frames", "policy", "cost"),
+    [
+        (Client(1, price=3, cost=DIP), 3, "optimal", (1 + 2 + 1 + 3) / 3),
+        (Client(0.5, cost=DIP), 3, "greedy", (1 + 1.5 + 3.25) / 3),
+        (Client(0.5, cost=DIP, initial_age=3), 1, "greedy", 9),
+        (Client(1, cost=aoiemu.TableCost([5] * 8 + [0]), price=1), 9, "optimal", 40 / 9),
+    ],
+)
+def test_a_lower_cost_that_a_short_run_cannot_reach(client, frames, policy, cost):
+    found = aoiemu.solve(Scenario([client], frames=frames), policy).policies[policy]
+    assert found.cost == pytest.approx(cost)
+
+
+def test_no_long_run_for_a_priority_that_falls_out_of_sight():
+    def deadline(age, system_time):
+        return None if system_time and age > 20 else age - system_time
+
+    relayed = Client(0.9, initial_age=30, via=[aoiemu.Hop("a", p=0.9)])
+    forgiven = Client(0.9, initial_age=40, price=0.5, cost=aoiemu.TableCost([*range(1, 31), 0]))
+    for client, policy in ((relayed, deadline), (forgiven, "whittle")):
+        with pytest.raises(InputError, match="never falls"):
+            aoiemu.solve(Scenario([client]), policy, long_run=True)
+
+
+def test_the_first_frames_start_from_the_initial_age_and_the_stationary_state():
+    scenario = Scenario([Client(channel=FADING, observed=True, initial_age=5)], frames=2)
+    p = (4 * 0.95 + 3 * 0.4) / 7
+    found = aoiemu.solve(scenario, "greedy").policies["greedy"]
+    assert found.cost == pytest.approx((5 + p + 6 * (1 - p)) / 2)
+
+
+@pytest.mark.parametrize(
+    "key", [{"weight": 3}, {"price": 4}, {"max_attempts": 0.2}, {"min_throughput": 0.3}]
+)
+def test_the_bound_tells_apart_clients_that_differ_in_one_key(key):
+    clients = [Client(0.5, price=9), Client(0.5, **{"price": 9} | key)]
+    alone = [aoiemu.theory(Scenario([each])).relaxed_bound for each in clients]
+    together = aoiemu.theory(Scenario(clients, transmissions_per_slot=2)).relaxed_bound
+    assert alone[0] != pytest.approx(alone[1]) and together == pytest.approx(
+        sum(alone) / 2, rel=1e-4
+    )

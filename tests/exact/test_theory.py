@@ -43,7 +43,7 @@ def test_long_run_formulas_by_emulation(policy, slots):
     [
         ({"channel": GilbertElliottChannel(0.1, 0.1)}, 1, "lower_bound", "Bernoulli channels"),
         ({"arrivals": BernoulliArrivals(0.5)}, 2, "lower_bound", "one slot per frame"),
-        ({"arrivals": aoiemu.ListedArrivals([1])}, 1, "lower_bound", "a packet in every frame"),
+        ({"arrivals": aoiemu.ListedArrivals([1])}, 1, "lower_bound", "long-run rate"),
         ({"arrivals": BernoulliArrivals(0.5)}, 1, "guarantees", "a packet in every frame"),
         ({"feedback": Feedback(delay=1)}, 1, "guarantees", "perfect feedback"),
         ({"queue": "fifo"}, 1, "guarantees", "replaces the old"),

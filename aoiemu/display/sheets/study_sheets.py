@@ -117,7 +117,11 @@ def sweep(result: "Sweep", *, for_paper: bool = False) -> Sheet:
     title = f"{figure_named(study.figure).label}, with {level(study.confidence)} intervals"
     title += f" of at least {min(runs):,} runs" if for_paper else ""
     sheet: Sheet = [_table(title, columns, range(len(names))), *map(_best, result.best)]
-    sheet += looseness(*(p.scenario for p, bound in zip(points, bounds, strict=True) if bound))
+    bounded = [p.scenario for p, bound in zip(points, bounds, strict=True) if bound]
+    sheet += [f"The bound is long-run{text}." for text in set(map(bound_caveat, bounded)) if text]
+    sheet += looseness(*bounded)
+    solved = (p.scenario for p, optimum in zip(points, optima, strict=True) if optimum)
+    sheet += {line for scenario in solved for line in optimum_caveat(scenario)}
     if not for_paper:
         tables = either("--table and to_polars()", "to_polars()")
         sheet.append(f"Paired differences and worst replications are in {tables}.")
