@@ -7,10 +7,9 @@ from aoiemu.model.topology import topology_of
 
 def rough_seconds(scenario: Scenario, compiled: bool) -> float:
     """For one replication."""
-    links = len(topology_of(scenario).links)
-    sent = min(
-        topology_of(scenario).most, links if topology_of(scenario).limits == () else 1 + links // 4
-    )
+    topology = topology_of(scenario)
+    links = len(topology.links)
+    sent = min(topology.most, 1 + links // 4 if topology.limits else links)
     if compiled:
         is_shortlisted = sent == 1 and not features_of(scenario).keys() - PAPER  # most likely
         looked_at = min(links, 150) if is_shortlisted else links

@@ -123,6 +123,15 @@ def test_the_vector_steps_and_resets_as_gymnasiums_own(scenario):
         np.testing.assert_equal(ours.step(actions), theirs.step(actions))
 
 
+def test_a_list_of_seeds_gives_each_its_first_replication():
+    together, alone = aoiemu.vector_environment(fig6(), 2), aoiemu.environment(fig6())
+    together.reset(seed=[7, 8])
+    rewards = np.array([together.step([1, 1])[1] for _ in range(100)])
+    for lane, seed in enumerate([7, 8]):
+        alone.reset(seed=seed)
+        assert [alone.step(1)[1] for _ in range(100)] == rewards[:, lane].tolist()
+
+
 @pytest.mark.parametrize("copied", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
 def test_a_copy_goes_its_own_way(copied):
     env = aoiemu.environment(fig6())

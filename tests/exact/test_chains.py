@@ -11,6 +11,7 @@ import aoiemu
 from aoiemu import Battery, BernoulliArrivals, Client, InputError, MarkovChannel, Scenario, formulas
 from aoiemu.exact.problem import Problem
 from aoiemu.exact.solver import optimum
+from aoiemu.exact.tightest import Bounds
 
 CASES = {f"{case['policy']}: {case['name']}": case for case in wider_cases("exact")}
 OPTIMA = {case["name"]: case["scenario"] for case in CASES.values() if case["policy"] == "optimal"}
@@ -274,3 +275,15 @@ def test_the_bound_tells_apart_clients_that_differ_in_one_key(key):
     assert alone[0] != pytest.approx(alone[1]) and together == pytest.approx(
         sum(alone) / 2, rel=1e-4
     )
+
+
+def test_the_warm_up_is_left_out_of_the_cost():
+    scenario = Scenario([Client(0.5, price=2)], frames=3, warmup=1)
+    found = aoiemu.solve(scenario, "greedy").policies["greedy"]
+    assert found.cost == pytest.approx((1.5 + 1.75) / 2 + 2)
+
+
+@pytest.mark.parametrize("key", [{"price": 8}, {"cost": aoiemu.TableCost([5, 6])}])
+def test_a_bound_on_cost_is_no_bound_on_age(key):
+    bounds = Bounds(Scenario([Client(1.0, **key)]))
+    assert bounds.tightest("ewsaoi") == 1.5 and bounds.tightest("cost") > 4

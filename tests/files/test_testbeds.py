@@ -182,6 +182,8 @@ def test_losses_by_a_column_and_by_gaps():
     )
     overall = aoiemu.measure(saved(data), lost="corrupt").overall
     assert (overall.lost, overall.deliveries) == (2, 4)
+    long_gap = aoiemu.measure(generated=range(4), received=range(1, 5), sequence=[0, 1, 5, 6])
+    assert long_gap.overall.lost == 3
     shared = pl.DataFrame(
         {"node": list("ababab"), "seq": range(6), "sent": range(6), "received": range(1, 7)}
     )
@@ -254,6 +256,22 @@ def test_epoch_ages_print_as_people_read_them():
 
 REPLY = "64 bytes from 192.0.2.1: icmp_seq={} ttl=60 time=21.0 ms\n"
 WINDOWS = "Reply from 192.0.2.1: bytes=32 time<1ms TTL=57\r\n"
+
+
+@pytest.mark.parametrize(
+    ("stamps", "summary", "mean_age"),
+    [
+        ([f"[{EPOCH + reply}] " for reply in (0.1, 1.3, 2.1)], "", 700),
+        ([""] * 3, "3 packets transmitted, 3 received, 0% packet loss, time 4000ms", 1200),
+    ],
+)
+def test_when_a_ping_was_sent(stamps, summary, mean_age):
+    replies = "".join(
+        stamp + REPLY.format(number).replace("21.0", trip)
+        for stamp, number, trip in zip(stamps, "123", ["100", "300", "100"], strict=True)
+    )
+    result = aoiemu.measure(write("log", f"PING a (192.0.2.1)\n{replies}{summary}"))
+    assert (result.overall.mean_age, result.unit) == (pytest.approx(mean_age), "ms")
 
 
 @pytest.mark.parametrize(
