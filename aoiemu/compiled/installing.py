@@ -41,7 +41,7 @@ class Installed:
                 setattr(run, name, value)
             run.planned_frames, run.tracks_channels = self._scenario.frames, run.has_states
         elif isinstance(policy, PriorityPolicy):
-            self._policy, machine.grow_table = policy, lambda oldest: self._cover(4 * oldest)
+            self._policy, machine.grow_table = policy, lambda oldest: self._cover(2 * oldest)
             run.rescores_each_slot = not policy.holds_for_a_frame(self._scenario)
             run.age_mask = 0 if {"age", *AGE_INPUTS}.isdisjoint(policy.inputs) else -1
             with machine.timed():

@@ -56,12 +56,16 @@ class ByAge:
         policy, known, row = self._policy, dict(self._known[link]), []
         formula, inputs, is_plain = policy.formula, policy.inputs, policy.is_scheduled
         names = [name for name in states if name == "age" or name in inputs]
-        for state in zip(*(np.asarray(states[name]).tolist() for name in names), strict=True):
-            known.update(zip(names, state, strict=True))
+        columns = [(name, np.asarray(states[name]).tolist()) for name in names]
+        of_age = [(name, by_link[link]) for name, by_link in self._of_age.items()]
+        look_up = known.__getitem__
+        for at in range(len(states["age"])):
+            for name, column in columns:
+                known[name] = column[at]
             try:
-                for name, by_link in self._of_age.items():
-                    known[name] = by_link[link](known["age"])
-                priority = formula(*[known[name] for name in inputs])
+                for name, function in of_age:
+                    known[name] = function(known["age"])
+                priority = formula(*map(look_up, inputs))
                 is_sound = is_plain and type(priority) is float and priority == priority
                 if not is_sound and priority is not None:
                     policy.check(priority, self._names[link])
@@ -86,7 +90,7 @@ class ByAge:
         def ranked() -> Floats:
             rows = (self.values(link, own, strict=strict) for link, own in enumerate(states))
             values = [value for row in rows for value in row]
-            if all(type(value) is float and not math.isinf(value) for value in values):
+            if set(map(type, values)) <= {float} and not any(map(math.isinf, values)):
                 return np.array(values)
             order = sorted({value for value in values if value is not None and value == value})
             number_of = {value: rank for rank, value in enumerate(order)} | {None: -math.inf}

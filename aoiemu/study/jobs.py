@@ -34,18 +34,15 @@ class Job:
         compiled, done = self.cell.engine == "compiled", self.cell.samples.replications
         called = compiled and self.cell.is_called
         missing = np.setdiff1d(np.arange(self.runs), done, assume_unique=True)
-        seconds, clients = (
-            rough_seconds(self.scenario, compiled and not called),
-            len(topology_of(self.scenario).links),
-        )
+        seconds = rough_seconds(self.scenario, compiled and not called)
+        clients = len(topology_of(self.scenario).links)
         values = clients + recording.points / 20  # a client has about twenty totals
         needed = len(missing) * max(seconds / _TASK_SECONDS, values / _TASK_VALUES)
         # Equal tasks, in a number that the workers share evenly, leave none of them waiting.
         count = multiple * max(1, math.ceil(needed / multiple))
         step = max(1, math.ceil(len(missing) / count))
-        step = (
-            max(step, int(_TASK_VALUES / values)) if self.policy.is_opaque else step
-        )  # it batches
+        if self.policy.is_opaque:  # an agent is called on all of a task's replications at once
+            step = max(step, int(_TASK_VALUES / values))
         stretches = np.split(missing, np.flatnonzero(np.diff(missing) > 1) + 1)
         ranges = [range(stretch[0], stretch[-1] + 1) for stretch in stretches if len(stretch)]
         return [
