@@ -102,19 +102,20 @@ def memory():
 
 
 def first_study():
-    """The README's example, with nothing compiled yet and then with the kernel on disk."""
+    """With nothing compiled yet, and then with whatever that has left on disk."""
     readme = (SCENARIOS.parent / "README.md").read_text(encoding="utf-8")
     example = re.search(r"```python\n(.*?)```", readme, re.DOTALL)[1]
-    tiny = ("-m", "aoiemu", "compare", "--runs", 2, "--no-optimum", "--engine", "compiled")
-    with tempfile.TemporaryDirectory() as folder:
-        os.environ["NUMBA_CACHE_DIR"] = folder
-        first = in_new_process("-c", example, cwd=folder)[0]
-        compiling = in_new_process(*tiny)[0] - in_new_process(*tiny)[0]
-        later = min(in_new_process("-c", example, cwd=folder)[0] for _ in range(2))
-        del os.environ["NUMBA_CACHE_DIR"]
-    show("the README's example, first", first, "s")
-    show("that over a later one", first / later, "times", "2.5")
-    show("compiling the kernel for one link", compiling, "s")
+    command = ("-m", "aoiemu", "compare")
+    for what, arguments in (
+        ("`aoiemu compare`", command),
+        ("the README's example", ("-c", example)),
+        ("two runs that must be compiled", (*command, "--runs", 2, "--engine", "compiled")),
+    ):
+        with tempfile.TemporaryDirectory() as folder:
+            os.environ["NUMBA_CACHE_DIR"] = folder
+            first, *later = (in_new_process(*arguments, cwd=folder)[0] for _ in range(3))
+            del os.environ["NUMBA_CACHE_DIR"]
+        show(f"{what}: {first:.1f} s at first", first / min(later), "x later", "2.5")
 
 
 if __name__ == "__main__":

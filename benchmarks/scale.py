@@ -59,10 +59,8 @@ def memory():
 def draw(path):
     from matplotlib.figure import Figure
 
-    counts, figure = (
-        [2, 5, 20, 100, 300, 1000, 10_000, 100_000],
-        Figure((6.4, 4), layout="constrained"),
-    )
+    counts = [2, 5, 20, 100, 300, 1000, 10_000, 100_000]
+    figure = Figure((6.4, 4), layout="constrained")
     axes = figure.subplots()
     axes.loglog(counts, list(map(bare_ticks_a_slot, counts)), "k:", label="a bare loop, Max-Weight")
     for policy, style in (("max_weight", "o-"), ("whittle", "s--"), ("randomized", "^-.")):

@@ -127,11 +127,9 @@ def summarise(teeth: list[Sawtooth], scale: float, threshold: float | None) -> S
         return np.divide(values, scale, out=values)
 
     # One field at a time, as each is as long as the table.
-    peak, delay, deliveries = (
-        _mean(pooled("peaks")),
-        _mean(pooled("delays")),
-        sum(len(t.delays) for t in teeth),
-    )
+    peak = _mean(pooled("peaks"))
+    delay = _mean(pooled("delays"))
+    deliveries = sum(len(t.delays) for t in teeth)
     gaps = pooled("gaps")
     spread = Spread(_mean(gaps), float(gaps.var()) if len(gaps) else None)
     del gaps

@@ -117,9 +117,8 @@ def doubts_about_figure(name: str, values: NDArray[np.float64]) -> list[Doubt]:
     defined = values[~np.isnan(values)]
     if missing := len(values) - len(defined):
         return [Doubt(f"{name} leaves out the {missing:,} runs in which it has no value", False)]
-    if name.endswith("share_above_threshold") and (seen := np.count_nonzero(values)) < min(
-        len(values), _FEWEST_EVENTS
-    ):
+    seen = np.count_nonzero(values)
+    if name.endswith("share_above_threshold") and seen < min(len(values), _FEWEST_EVENTS):
         return [
             Doubt(f"too few runs for an interval: the age passes the threshold in {seen}", True)
         ]

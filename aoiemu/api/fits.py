@@ -73,10 +73,8 @@ def fit(
     `data` is a file or several, a data frame or a sequence. In the column `lost` a 1 is a loss, and
     in `sequence` a gap is. Each link, told by `source` or by its file, is fitted by itself.
     """
-    given, skipped = (
-        OutcomeColumns(column, delivered, lost, sequence, source, one_source),
-        Skipped(skip_bad_rows),
-    )
+    given = OutcomeColumns(column, delivered, lost, sequence, source, one_source)
+    skipped = Skipped(skip_bad_rows)
     if paths := paths_in(data):
         table = read_tables(paths, given.is_known, encoding, sheet, skipped)
     else:

@@ -210,10 +210,8 @@ def _checked_study(
     precision = options.get("precision")
     precision = None if precision is None else checks.probability("precision", precision)
     costly = any(point.scenario and has_costs(point.scenario) for point in points)
-    figure, curves = (
-        options.get("figure", "cost" if costly else "ewsaoi"),
-        options.get("curves", False),
-    )
+    figure = options.get("figure", "cost" if costly else "ewsaoi")
+    curves = options.get("curves", False)
     client, name = split_figure(figure)
     for scenario in (point.scenario for point in points if point.scenario):
         if client is not None and client not in scenario.names:

@@ -98,11 +98,9 @@ class Calling:
             select, hear = self._policy.started(scenario, knowledge, rng)
             kernel, address, everyone = load_kernel(True), run.address, range(machine.links)
             read_state, state = _PROGRESS.unpack_from, run.state.view(np.uint8).ravel().data
-            answer, may_send, candidates = (
-                run.answer[0].data,
-                run.may_send[0].data,
-                knowledge.candidates,
-            )
+            answer = run.answer[0].data
+            may_send = run.may_send[0].data
+            candidates = knowledge.candidates
             nobody, status = np.zeros(machine.links, np.int64).data, machine.advance()
             while status == layout.ASKING:
                 knowledge.frame, knowledge.slot, ready, heard = read_state(state)

@@ -105,8 +105,6 @@ def _open(state: Any, firsts: Any, sources: Any) -> None:
     for index in range(len(sources)):
         sources[index] = firsts[index]
         source = sources[index]
-        source.seed, source.replication, source.block = (
-            state.seed,
-            state.replication + state.row,
-            -1,
-        )
+        source.seed = state.seed
+        source.replication = state.replication + state.row
+        source.block = -1

@@ -82,12 +82,8 @@ class Installed:
             machine.limit_table(ages + 1)
 
     def _compile(self) -> None:
-        machine, run, scenario, policy = (
-            self._machine,
-            self._machine.run,
-            self._scenario,
-            self._policy,
-        )
+        machine, run = self._machine, self._machine.run
+        scenario, policy = self._scenario, self._policy
         self._program = translate(policy, steady_inputs(scenario, scheduled=policy.is_scheduled))
         with machine.timed(False):
             run.scorer = compile_scorer(self._program)

@@ -77,10 +77,8 @@ class Machine:
     def tabulate(self, inputs: set[str]) -> None:
         """From now on, keeps those of the inputs that Python works out."""
         if "exact_index" in inputs:
-            self._indices, self.run.tracks_channels = (
-                IndexTables(self.scenario),
-                self.run.has_states,
-            )
+            self._indices = IndexTables(self.scenario)
+            self.run.tracks_channels = self.run.has_states
             self._fill_indices([1] * self.links)
         if names := inputs & AGE_INPUTS.keys():
             names |= {"cost"} if self.run.counts_costs else set()

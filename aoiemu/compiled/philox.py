@@ -51,10 +51,8 @@ def _rounds(builder: Any, address: list[Any], multiply: Any) -> list[Any]:
     a, b, c, d, *keys = address
     for _ in range(10):
         (high_a, low_a), (high_c, low_c) = map(multiply, [builder] * 2, (a, c), _MULTIPLIERS)
-        a, c = (
-            builder.xor(high_c, builder.xor(b, keys[0])),
-            builder.xor(high_a, builder.xor(d, keys[1])),
-        )
+        a = builder.xor(high_c, builder.xor(b, keys[0]))
+        c = builder.xor(high_a, builder.xor(d, keys[1]))
         b, d = low_c, low_a
         keys = [
             builder.add(key, key.type(step)) for key, step in zip(keys, _KEY_STEPS, strict=True)

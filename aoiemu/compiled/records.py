@@ -102,10 +102,8 @@ def add_medium(run: Run, scenario: Scenario, inputs: tuple[str, ...], *, schedul
         run.allocate(name, count)
     extras = run.first_extras = _extras(scenario)
     run.has_accounts, run.has_batteries = has_accounts(scenario), bool(extras["capacity"].any())
-    run.has_draws, run.delayed = (
-        bool({"uniform", "sampled_p"} & {*inputs}),
-        np.flatnonzero(extras["delay"]),
-    )
+    run.has_draws = bool({"uniform", "sampled_p"} & {*inputs})
+    run.delayed = np.flatnonzero(extras["delay"])
     if extras["delay"].sum() * run.lanes > _MAX_UNDER_WAY:
         raise CannotCompile("its feedback is too late for the compiled engine to hold")
     run.allocate("under_way", extras["delay"].sum() + len(run.delayed))
@@ -131,10 +129,8 @@ def add_medium(run: Run, scenario: Scenario, inputs: tuple[str, ...], *, schedul
 
 def _extras(scenario: Scenario) -> Records:
     topology = topology_of(scenario)
-    extras, owners = (
-        np.zeros(len(topology.links), EXTRA),
-        [scenario.clients[link.client] for link in topology.links],
-    )
+    extras = np.zeros(len(topology.links), EXTRA)
+    owners = [scenario.clients[link.client] for link in topology.links]
     for key in ("price", "min_throughput", "max_attempts"):
         extras[key] = [getattr(client, key) or 0 for client in owners]
     for key in ("capacity", "harvest"):

@@ -86,10 +86,8 @@ def draw_inputs(run: Any, now: int) -> None:
                 own.uniform = uniform(run.streams[run.first_stream[UNIFORM] + index], now - 1)
             own.sampled_p, trial = 0.0, 0
             while run.first_stream[POSTERIOR] and own.sampled_p == 0:
-                stream, at = (
-                    run.streams[run.first_stream[POSTERIOR] + index],
-                    trial_position(now, trial),
-                )
+                stream = run.streams[run.first_stream[POSTERIOR] + index]
+                at = trial_position(now, trial)
                 first, second = uniform(stream, at), uniform(stream, at + 1)
                 own.sampled_p = posterior_trial(own.attempts, own.successes, first, second)
                 trial += 1

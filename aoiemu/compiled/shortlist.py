@@ -57,10 +57,8 @@ def _floor(bounds: Any, wanted: int) -> float:
     """A value that at least `wanted` of the bounds are above, and if it can, not many more."""
     floor, low, high = -math.inf, math.inf, -math.inf
     for at in range(len(bounds)):
-        low, high = (
-            bounds[at] if bounds[at] < low else low,
-            bounds[at] if bounds[at] > high else high,
-        )
+        low = bounds[at] if bounds[at] < low else low
+        high = bounds[at] if bounds[at] > high else high
     for _ in range(24):
         middle, above = (low + high) / 2, 0
         for at in range(len(bounds)):

@@ -55,9 +55,9 @@ class Episodes:
         """Of one observation, and one action."""
         lowest = np.repeat([-LARGEST * (name in AGE_INPUTS) for name in self.inputs], self.links)
         observations = spaces.Box(lowest.astype(np.float32), LARGEST, dtype=np.float32)
-        return observations, spaces.MultiBinary(self.links) if self.in_flags else spaces.Discrete(
-            self.links + 1
-        )
+        if self.in_flags:
+            return observations, spaces.MultiBinary(self.links)
+        return observations, spaces.Discrete(self.links + 1)
 
     def begin(self, seed: Any, options: Mapping[str, Any] | None) -> None:
         """A seed starts again from replication 0. A list of them gives each lane its own."""
@@ -87,10 +87,11 @@ class Episodes:
             raise InputError(f"the episode cannot go on: {reason}") from None
         self.steps_left -= 1
         if self._has_tables:
-            self.run.shown.clip(-LARGEST, LARGEST, out=self.run.shown)
-        if self._has_tables and (
-            np.isnan(self.run.shown).any() or np.isnan(self.run.state["step_cost"]).any()
-        ):
+            self._check_tabulated_values()
+
+    def _check_tabulated_values(self) -> None:
+        shown = self.run.shown.clip(-LARGEST, LARGEST, out=self.run.shown)
+        if np.isnan(shown).any() or np.isnan(self.run.state["step_cost"]).any():
             self.steps_left = 0
             raise InputError("a client's cost, or its index, fails at an age that has been reached")
 

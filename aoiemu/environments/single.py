@@ -20,10 +20,8 @@ from aoiemu.model.scenario import Scenario
 from aoiemu.policies.agent import Episode, UnscheduledEpisode, checked_actions, masks_of
 
 Observation = NDArray[np.float32]
-_OUTCOME, _OUTCOME_AT = (
-    struct.Struct("dqq"),
-    STATE["step_cost"].itemsize * (STATE.names or ()).index("step_cost"),
-)
+_OUTCOME = struct.Struct("dqq")
+_OUTCOME_AT = STATE["step_cost"].itemsize * (STATE.names or ()).index("step_cost")
 
 
 class Environment(gymnasium.Env[Observation, Any]):

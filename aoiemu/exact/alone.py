@@ -64,10 +64,8 @@ class Alone:
     def evaluate(self, sends: Flags) -> Evaluation:
         size, count = self.chain.size, len(self._landings)
         rows, self.evaluations = np.arange(size) + size * sends, self.evaluations + 1
-        ring, found = (
-            np.empty((1 << self._reach.bit_length(), 5 + count)),
-            np.empty((count, 5 + count)),
-        )
+        ring = np.empty((1 << self._reach.bit_length(), 5 + count))
+        found = np.empty((count, 5 + count))
         self._sweep(*self._matrix, rows, self._landing, self._own, found[:0], ring, found)
 
         # Values are relative to the first landing state's, so the mean takes its column.

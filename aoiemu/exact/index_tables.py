@@ -42,16 +42,12 @@ class IndexTables:
         """
         known = self._tables[link][0] if link in self._tables else None
         if known is None or (known["ages"] < age and not known["size"]):
-            route, client, kinds = (
-                self._routes[link],
-                self._scenario.clients[link],
-                len(self._turns),
-            )
+            route = self._routes[link]
+            client = self._scenario.clients[link]
+            kinds = len(self._turns)
             turn = self._turns[route]
-            error, stretches = (
-                _FINE if kinds <= _FEW_KINDS else _COARSE,
-                [range(1, 1 + max(16, turn + turn // 4 + route.tail(1e-5)))],
-            )
+            error = _FINE if kinds <= _FEW_KINDS else _COARSE
+            stretches = [range(1, 1 + max(16, turn + turn // 4 + route.tail(1e-5)))]
             settled = route.flat_from + route.system_times(_RARE_PACKETS, OLDEST)
             while stretches[-1][-1] < min(age, settled):
                 stretches.append(range(stretches[-1].stop, 2 * stretches[-1][-1] + 1))

@@ -143,11 +143,9 @@ class _Search:
         turning = np.flatnonzero(low.sends & ~high.sends)
         if not len(turning):
             return
-        width, at_low, at_high = (
-            high.charge - low.charge,
-            at_low[turning],
-            np.minimum(at_high[turning], 0),
-        )
+        width = high.charge - low.charge
+        at_low = at_low[turning]
+        at_high = np.minimum(at_high[turning], 0)
         along = at_low / (at_low - at_high)
         chord = low.charge + width * along
         left, right = (

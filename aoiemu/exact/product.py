@@ -74,11 +74,9 @@ class Product:
 
     def forward(self, chances: Floats, picks: Picks) -> tuple[Floats, Floats, float]:
         """The next frame's law, each client's chance of passing its cap, and this frame's cost."""
-        table, overflow, paid = (
-            picks[0][NOBODY],
-            np.zeros(len(self.chains)),
-            np.zeros(len(self.chains)),
-        )
+        table = picks[0][NOBODY]
+        overflow = np.zeros(len(self.chains))
+        paid = np.zeros(len(self.chains))
 
         def moved(client: int, sets: Any) -> Any:
             """With the clients from this one on moved, and their axes first."""
@@ -125,10 +123,8 @@ class Product:
 
     def picks_by_priority(self, priorities: StatePriorities) -> Picks:
         """Links are taken in falling priority, each unless it would break a limit."""
-        allowed, owners = (
-            self.problem.allowed,
-            [at for at, c in enumerate(self.chains) for _ in c.route.hops],
-        )
+        allowed = self.problem.allowed
+        owners = [at for at, c in enumerate(self.chains) for _ in c.route.hops]
         number_of = {bits: number for number, bits in enumerate(allowed)}
         picks, by_link = np.full(self.shape, number_of[0], np.uint8), priorities(self.chains)
         for _ in range(max(bits.bit_count() for bits in allowed)):

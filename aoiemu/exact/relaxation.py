@@ -73,22 +73,24 @@ def relaxed_bound(scenario: Scenario, most_work: float = MAX_WORK) -> float:
             break
         found, prices, means = _mix(kinds, limits, prices)
         bound, before = max(bound, found), [kind.cap for kind in kinds]
+        allowed = 10 * _ERROR * abs(found) / len(scenario.clients)
         for kind, mean in zip(kinds, means, strict=True):
-            costs = kind.route.costs
-            rise = (
-                costs[kind.cap : kind.cap + kind.route.tail(0.1) + 1].max()
-                - costs[kind.cap :].min()
-            )
-            rise = (
-                max(rise, costs[-1] - costs[kind.cap]) if mean[OVERFLOW] > 0.01 else rise
-            )  # given up
-            if mean[OVERFLOW] > 1e-14 and kind.client.weight * abs(rise) * mean[
-                OVERFLOW
-            ] > 10 * _ERROR * abs(found) / len(scenario.clients):
+            if _hidden_by_cap(kind, mean[OVERFLOW]) > allowed:
                 kind.cap, kind.alone = math.ceil(1.5 * kind.cap), None
         if before == [kind.cap for kind in kinds]:
             break
     return float(bound) / len(scenario.clients)
+
+
+def _hidden_by_cap(kind: _Kind, overflow: float) -> float:
+    """Roughly, the cost that is not charged to a client that is past its cap so often."""
+    if overflow <= 1e-14:
+        return 0.0
+    beyond = kind.route.costs[kind.cap :]
+    rise = beyond[: kind.route.tail(0.1) + 1].max() - beyond.min()
+    if overflow > 0.01:  # it is given up, and so reaches any age
+        rise = max(rise, beyond[-1] - beyond[0])
+    return float(kind.client.weight * rise * overflow)
 
 
 def _kinds_of(scenario: Scenario, most_work: float) -> tuple[list[_Kind], list[int]]:

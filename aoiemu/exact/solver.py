@@ -151,10 +151,8 @@ def _valued(
     cost, starved = None, np.zeros(len(ages), bool)
     if isinstance(problem, WiderProblem) and problem.has_costs:
         rises = _costs_past_caps(problem, space.caps, decay)
-        cost, as_objective = (
-            found.cost,
-            objective / max(abs(found.cost), 1e-9 * max(problem.weights)),
-        )
+        cost = found.cost
+        as_objective = objective / max(abs(found.cost), 1e-9 * max(problem.weights))
         # At its cap a client pays the least of all later costs, even if it goes no further.
         pairs = zip(problem.routes, space.caps, strict=True)
         flattery = np.array([route.costs[cap] - route.costs[cap:].min() for route, cap in pairs])

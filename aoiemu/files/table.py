@@ -192,10 +192,8 @@ def tidy_table(
     origin: str, headings: Iterable[str], frame: pl.DataFrame, rows: pl.Series, delimiter: str = ""
 ) -> Table:
     """Strip the text, and leave out what holds no data: empty rows and columns, and the like."""
-    headings, stripped = (
-        [heading.strip() for heading in headings],
-        pl.col(pl.String).str.strip_chars(),
-    )
+    headings = [heading.strip() for heading in headings]
+    stripped = pl.col(pl.String).str.strip_chars()
     frame = in_parallel(frame, pl.when(stripped != "").then(stripped))
     cells, notes = [pl.nth(position) for position in range(frame.width)], []
     no_data = {"empty row": pl.all_horizontal(pl.all().is_null())}

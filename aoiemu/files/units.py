@@ -71,9 +71,8 @@ def in_one_unit(
     finest = min(filter(None, units), key=NANOSECONDS.__getitem__)
     for at in (at for at, unit in enumerate(units) if unit is None):
         if has_delay:
-            units[at] = (at == 0 and (epoch_unit(_typical(found[0])) or label)) or _ask(
-                table, columns[at]
-            )
+            evident = (epoch_unit(_typical(found[0])) or label) if at == 0 else None
+            units[at] = evident or _ask(table, columns[at])
         else:
             units[at] = _beside(found[at], found[1 - at], finest)
         if has_delay or units[at] != finest:

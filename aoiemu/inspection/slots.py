@@ -148,9 +148,9 @@ def _replay(
 ) -> tuple[Ledger, Knowledge, list[schema.Event]]:
     """The state as a slot began, and that slot's events."""
     scenario = reader.scenario
-    ledger, knowledge = (
-        Ledger(scenario),
-        Knowledge(scenario, reader.header.replication, scheduled=not policy or policy.is_scheduled),
+    ledger = Ledger(scenario)
+    knowledge = Knowledge(
+        scenario, reader.header.replication, scheduled=not policy or policy.is_scheduled
     )
     events: list[schema.Event] = []
     reached = 0

@@ -71,10 +71,8 @@ def _faults(scenario: Scenario, policy: ResolvedPolicy) -> list[tuple[str, str]]
             ("randomness", "it draws from a generator that the seed does not fix; use view.rng")
         )
     # Starved: left out for half a run, in which a sound policy serves the client often.
-    served, deserved = (
-        _late_attempts(events),
-        _late_attempts(_events(scenario, BUILT_IN["max_weight"])),
-    )
+    served = _late_attempts(events)
+    deserved = _late_attempts(_events(scenario, BUILT_IN["max_weight"]))
     if starved := [name for name in scenario.names if deserved[name] >= 10 and not served[name]]:
         listed = first_few(starved, 5)
         faults.append(

@@ -87,10 +87,8 @@ class AgentPolicy(ResolvedPolicy):
 
     def _answer(self, shown: NDArray[np.float64], may_send: NDArray[np.bool_]) -> Any:
         model: Any = self.code
-        observations, options = (
-            shown.reshape(len(shown), -1).clip(-LARGEST, LARGEST).astype(np.float32),
-            dict[str, Any](),
-        )
+        observations = shown.reshape(len(shown), -1).clip(-LARGEST, LARGEST).astype(np.float32)
+        options = dict[str, Any]()
         if "action_masks" in self._keywords:
             options["action_masks"] = masks_of(may_send, in_flags=self.acts_in_flags)
         if hasattr(model, "predict"):

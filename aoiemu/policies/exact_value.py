@@ -187,10 +187,8 @@ def decision_maps(
     Section(scenario, MAX_CAP, *variables)  # so that a mistake does not wait for the solver
     problem = Problem.of(scenario, long_run=long_run)
     space, oldest = space_for_maps(problem)
-    section, plans = (
-        Section(scenario, oldest, *variables),
-        {"optimal": optimal_plan(space, tolerance_for(space))},
-    )
+    section = Section(scenario, oldest, *variables)
+    plans = {"optimal": optimal_plan(space, tolerance_for(space))}
     for label, policy in policies.items():
         if not isinstance(policy, OptimalPolicy | RandomizedPolicy):
             own, priorities, _ = _as_priorities(scenario, problem, policy)

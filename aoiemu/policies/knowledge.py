@@ -86,10 +86,8 @@ class Knowledge:
 
     def place(self, link: int, axes: Any) -> int:
         """Where the link's state lies on these axes of a chain."""
-        packet, belief = (
-            self.next_packet.get(link, 0),
-            self._beliefs_by_hop.get(self._links[link].edge),
-        )
+        packet = self.next_packet.get(link, 0)
+        belief = self._beliefs_by_hop.get(self._links[link].edge)
         energy = self.accounts.energy[self._links[link].client] if self.accounts else 0
         state = belief.state if isinstance(belief, Observed) else 0
         return int(

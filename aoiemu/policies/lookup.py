@@ -172,10 +172,8 @@ def find_all(policies: Any) -> dict[str, ResolvedPolicy]:
     if isinstance(policies, dict):
         labelled = {str(label): _find(policy) for label, policy in policies.items()}
     else:
-        found, labelled = (
-            list(map(_find, policies if isinstance(policies, list | tuple) else [policies])),
-            {},
-        )
+        found = list(map(_find, policies if isinstance(policies, list | tuple) else [policies]))
+        labelled = {}
         for policy in found:
             label = _told_apart(policy, [each for each in found if each.name == policy.name])
             other = labelled.setdefault(label, policy)

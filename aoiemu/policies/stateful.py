@@ -118,11 +118,9 @@ def viewer(
         if name not in ("backlog", "system_time"):  # a view has the empty links too
             fixed[name] = tuple(steady)
     fields, values = PolicyView._fields, [fixed.get(name) for name in PolicyView._fields]
-    age_at, cost_at, is_linear = (
-        fields.index("age"),
-        fields.index("cost"),
-        not has_age_costs(scenario),
-    )
+    age_at = fields.index("age")
+    cost_at = fields.index("cost")
+    is_linear = not has_age_costs(scenario)
     fixed |= dict.fromkeys(["frame", "slot", *["cost"] * is_linear])
     columns = [
         (at, knowledge.column(name))

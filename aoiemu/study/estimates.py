@@ -134,10 +134,8 @@ class Estimator:
 
     def estimate(self, label: str) -> Estimate:
         samples, cell, scenario = self.samples[label], self._point.cells[label], self.scenario
-        ewsaoi, gap = (
-            cast(Mean, self.mean(label, "ewsaoi")),
-            self.difference(label, self._study.figure),
-        )
+        ewsaoi = cast(Mean, self.mean(label, "ewsaoi"))
+        gap = self.difference(label, self._study.figure)
         means: dict[str, Any] = {name: average(self.values(label, name)) for name in SHOWN}
         means |= {
             f"difference_{key}": gap and getattr(gap, key)

@@ -29,10 +29,8 @@ def browser():
 
 @pytest.fixture
 def open_page(browser):
-    context, faults = (
-        browser.new_context(offline=True, viewport={"width": 1300, "height": 1000}),
-        [],
-    )
+    context = browser.new_context(offline=True, viewport={"width": 1300, "height": 1000})
+    faults = []
 
     def opened(scenario, **options):
         aoiemu.run(scenario, log="run.jsonl.gz")

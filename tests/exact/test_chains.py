@@ -75,10 +75,8 @@ small_clients = st.builds(
 @given(st.lists(small_clients, min_size=1, max_size=2), st.sampled_from([1, 2]))
 def test_bounds_optimum_and_policies_are_in_order(clients, transmissions):
     scenario = Scenario(clients, transmissions_per_slot=transmissions)
-    theory, values = (
-        aoiemu.theory(scenario),
-        aoiemu.solve(scenario, ["optimal", "greedy", "max_weight"], long_run=True).policies,
-    )
+    theory = aoiemu.theory(scenario)
+    values = aoiemu.solve(scenario, ["optimal", "greedy", "max_weight"], long_run=True).policies
     best = values["optimal"]
     slack = best.cost_error + 1e-9
     if all(client.cost == aoiemu.LinearCost() for client in clients):
@@ -199,10 +197,8 @@ def test_a_large_network_is_refused_before_it_is_built():
 @pytest.mark.parametrize(("p", "base"), [(0.5, 1.5), (0.5, 1.8), (0.9, 8)])
 def test_rare_ages_that_carry_the_cost(p, base):
     scenario = Scenario([Client(p, cost=aoiemu.ExponentialCost(base))])
-    value, right = (
-        aoiemu.solve(scenario, long_run=True).policies["optimal"],
-        p * base / (1 - base * (1 - p)),
-    )
+    value = aoiemu.solve(scenario, long_run=True).policies["optimal"]
+    right = p * base / (1 - base * (1 - p))
     assert abs(value.cost - right) <= value.cost_error < 1e-4 * right
     assert right * (1 - 1e-4) < aoiemu.theory(scenario).relaxed_bound <= right * (1 + 1e-9)
 

@@ -182,10 +182,8 @@ def test_table_1(rate, age):
 
 
 def test_the_likelihood_is_the_sum_over_all_paths():
-    chain, outcomes = (
-        TwoStateChain(0.1, 0.3, 0.9, 0.2),
-        np.array([1, 1, 0, 0, 1, 0, 1, 1, 1, 0, 0], np.uint8),
-    )
+    chain = TwoStateChain(0.1, 0.3, 0.9, 0.2)
+    outcomes = np.array([1, 1, 0, 0, 1, 0, 1, 1, 1, 0, 0], np.uint8)
     move, total = [[0.9, 0.1], [0.3, 0.7]], 0
     for path in itertools.product((0, 1), repeat=len(outcomes)):
         p = np.array([0.9, 0.2])[list(path)]
