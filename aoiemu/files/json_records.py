@@ -48,16 +48,8 @@ def _as_lines(origin: str, data: bytes, is_known: Recogniser, notes: list[str]) 
         return data
     try:
         arrays = {"": data} if re.match(rb"\s*\[", data) else dict(_arrays(data, "", 0))
-        fitting = (
-            {
-                key: each
-                for key, each in arrays.items()
-                if any(map(is_known, _flat(_ARRAY(each)[0])))
-            }
-            if len(arrays) > 1
-            else arrays
-        )
-        if len(chosen := fitting or arrays) > 1:
+        chosen = arrays if len(arrays) < 2 else _recognised(arrays, is_known) or arrays
+        if len(chosen) > 1:
             raise InputError(
                 f"{origin} has records under {first_few(list(chosen), 8)}. Keep one, as jq .KEY "
                 "does"
@@ -71,6 +63,11 @@ def _as_lines(origin: str, data: bytes, is_known: Recogniser, notes: list[str]) 
         raise
     except _FAULTS as error:
         raise InputError(f"{origin} is not whole JSON, or is nested too deeply: {error}") from None
+
+
+def _recognised(arrays: dict[str, bytes], is_known: Recogniser) -> dict[str, bytes]:
+    """Those whose first record has a field with a known heading."""
+    return {key: each for key, each in arrays.items() if any(map(is_known, _flat(_ARRAY(each)[0])))}
 
 
 def _arrays(raw: bytes, prefix: str, depth: int) -> Iterator[tuple[str, bytes]]:
@@ -138,11 +135,8 @@ def _carefully(origin: str, data: bytes, lines: int, skipped: Skipped) -> Table:
         keys |= dict.fromkeys(chain.from_iterable(records))
         check_size(origin, lines, len(keys))
         columns = (b"\n".join([record.get(key, b"null") for record in records]) for key in keys)
-        pieces += (
-            [pl.DataFrame([_text(str(n), each) for n, each in enumerate(columns)])]
-            if records
-            else []
-        )
+        if records:
+            pieces.append(pl.DataFrame([_text(str(n), each) for n, each in enumerate(columns)]))
     if not pieces or len(frame := pl.concat(pieces, how="diagonal")) != len(numbers):
         raise InputError(f"{origin} has no rows of data")
     return tidy_table(origin, keys, frame, pl.Series(numbers))

@@ -29,9 +29,8 @@ def _typed(sample: pl.Series) -> pl.Expr:
     if filled.str.contains(r"^(0|[1-9][0-9]*)$").all():
         return text.cast(pl.Int64)
     is_decimal = filled.str.contains(r"^[0-9]+(\.[0-9]{1,9})?$").all()
-    if (
-        is_decimal and not filled.str.contains(r"^[0-9]{1,3}(\.[0-9]{3})?$").all()
-    ):  # or 1.234 is grouped
+    may_be_grouped = filled.str.contains(r"^[0-9]{1,3}(\.[0-9]{3})?$").all()  # as 1.234
+    if is_decimal and not may_be_grouped:
         return text.cast(DECIMALS)
     dates = iso_reading(text, filled[0], strict=True)
     return text if dates is None else dates
