@@ -44,7 +44,8 @@ def brief(value: object) -> str:
 
 
 def first_few(names: Sequence[str], most: int) -> str:
-    return ", ".join(names[:most]) + (", ..." if len(names) > most else "")
+    shown = [name if len(name) <= 300 else f"{name[:80]}..." for name in names[:most]]
+    return ", ".join(shown) + (", ..." if len(names) > most else "")
 
 
 def unknown(what: str, name: object, known: Iterable[str]) -> InputError:

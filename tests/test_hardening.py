@@ -188,6 +188,13 @@ def test_tables(data):
             assert aoiemu.load_scenario(write("s.toml", text)).clients
 
 
+def test_a_list_of_names_in_an_error_stays_short():
+    long = "9" * 5000
+    write("t.json", f'{{"{long}": [{{"sent": 1}}], "b": [{{"sent": 2}}]}}')
+    with pytest.raises(aoiemu.InputError, match=r"under 9{80}\.\.\., b\."):
+        aoiemu.measure("t.json")
+
+
 def sparse(size):
     with Path("big").open("wb") as file:
         file.truncate(size)
