@@ -56,12 +56,12 @@ class ByAge:
         policy, known, row = self._policy, dict(self._known[link]), []
         formula, inputs, is_plain = policy.formula, policy.inputs, policy.is_scheduled
         names = [name for name in states if name == "age" or name in inputs]
-        columns = [(name, np.asarray(states[name]).tolist()) for name in names]
+        columns, places = [np.asarray(states[name]).tolist() for name in names], [*enumerate(names)]
         of_age = [(name, by_link[link]) for name, by_link in self._of_age.items()]
         look_up = known.__getitem__
-        for at in range(len(states["age"])):
-            for name, column in columns:
-                known[name] = column[at]
+        for state in zip(*columns, strict=True):
+            for at, name in places:
+                known[name] = state[at]
             try:
                 for name, function in of_age:
                     known[name] = function(known["age"])
