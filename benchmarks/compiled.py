@@ -106,16 +106,18 @@ def first_study():
     readme = (SCENARIOS.parent / "README.md").read_text(encoding="utf-8")
     example = re.search(r"```python\n(.*?)```", readme, re.DOTALL)[1]
     command = ("-m", "aoiemu", "compare")
-    for what, arguments in (
-        ("`aoiemu compare`", command),
-        ("the README's example", ("-c", example)),
-        ("two runs that must be compiled", (*command, "--runs", 2, "--engine", "compiled")),
+    compiled = (*command, "--runs", 2, "--engine", "compiled")
+    for what, arguments, target in (
+        ("`aoiemu compare`", command, "2.5"),
+        ("the README's example", ("-c", example), "2.5"),
+        ("two runs that must be compiled", compiled, ""),
+        ("the same with late feedback", (*compiled, "--set", "feedback.delay=1"), ""),
     ):
         with tempfile.TemporaryDirectory() as folder:
             os.environ["NUMBA_CACHE_DIR"] = folder
             first, *later = (in_new_process(*arguments, cwd=folder)[0] for _ in range(3))
             del os.environ["NUMBA_CACHE_DIR"]
-        show(f"{what}: {first:.1f} s at first", first / min(later), "x later", "2.5")
+        show(f"{what}: {first:.1f} s at first", first / min(later), "x later", target)
 
 
 if __name__ == "__main__":
